@@ -1,0 +1,1 @@
+"""Estimates on the data of an analyst: reading, checking, encoding and summarising."""

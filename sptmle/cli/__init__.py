@@ -1,0 +1,1 @@
+"""The `sptmle` command."""

@@ -1,0 +1,28 @@
+"""Parse the command line, run one subcommand, and turn known errors into messages."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from sptmle import __version__
+from sptmle.cli import estimate, init, replay, status
+from sptmle.errors import EstimationError, InputError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="sptmle", description="Score-preserving TMLE on the highly adaptive lasso."
+    )
+    parser.add_argument("--version", action="version", version=f"sptmle {__version__}")
+    commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
+    for command in (estimate, init, status, replay):
+        command.register(commands)
+    arguments = parser.parse_args(argv)
+    try:
+        return int(arguments.run(arguments))
+    except (InputError, EstimationError, OSError) as error:
+        print(f"sptmle: error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("sptmle: interrupted", file=sys.stderr)
+        return 130

@@ -1,0 +1,29 @@
+"""Errors whose message is all that a user needs to see."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A mistake in the user's data, settings or files. The message names the cause and the fix."""
+
+
+class EstimationError(RuntimeError):
+    """These data admit no estimate. The message is a fixed phrase, so failures group by cause."""
+
+
+def suggest(word: object, valid: Iterable[object]) -> str:
+    """A sentence that names the nearest valid choice or, failing that, lists the choices."""
+    by_lowercase = {str(choice).lower(): str(choice) for choice in valid}
+    nearest = get_close_matches(str(word).lower(), by_lowercase, n=1, cutoff=0.5)
+    if nearest:
+        return f"Did you mean {by_lowercase[nearest[0]]!r}?"
+    shown = [repr(choice) for choice in by_lowercase.values()]
+    return f"Choose from {', '.join(shown[:20])}{', ...' if len(shown) > 20 else ''}."
+
+
+def require_choice(setting: str, value: object, valid: Iterable[str]) -> None:
+    """Refuse a value that is not one of the valid words."""
+    choices = list(valid)
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"Unknown {setting} {value!r}. {suggest(value, choices)}")

@@ -1,0 +1,1 @@
+"""Nuisance fits, targeting and inference. Nothing here knows of files or clusters."""

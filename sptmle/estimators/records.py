@@ -1,0 +1,54 @@
+"""What goes into an estimator and what comes out."""
+
+from dataclasses import dataclass
+from math import nan
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Finite float64 arrays: covariates (n, d), a 0/1 treatment (n,) and the outcome (n,)."""
+
+    W: np.ndarray
+    A: np.ndarray
+    Y: np.ndarray
+    binary_outcome: bool
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """How a fit went. None marks what does not apply to the estimator."""
+
+    # The intercept and the basis functions that the outcome fit kept.
+    basis_size: int | None = None
+    # The unpenalized fit has a logit beyond +-12.
+    separated: bool | None = None
+    steps: int | None = None
+    converged: bool | None = None
+    # The largest absolute mean score, efficient or basis, of the final fit.
+    max_score: float | None = None
+    # The largest score as a multiple of its stopping rule: at most 1 means all are solved.
+    max_score_ratio: float | None = None
+    # The largest absolute mean efficient score of the final fit.
+    efficient_score: float | None = None
+    # The two scores above, before targeting.
+    initial_max_score: float | None = None
+    initial_efficient_score: float | None = None
+    # The largest absolute fluctuation coefficient of `tmle` and `tmle_irls`.
+    epsilon: float | None = None
+    # The smallest probability of an arm that the estimand needs, before bounding.
+    min_propensity: float | None = None
+    bounded_propensities: int | None = None
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A ratio's `se` is on the log scale; its estimate and interval are not."""
+
+    estimate: float
+    se: float = nan
+    ci_low: float = nan
+    ci_high: float = nan
+    p_value: float = nan
+    diagnostics: Diagnostics = Diagnostics()

@@ -1,0 +1,1 @@
+"""The highly adaptive lasso of order zero: basis, solver and scikit-learn classes."""

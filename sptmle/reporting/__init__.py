@@ -1,0 +1,1 @@
+"""Performance measures, figures and the report of a finished study."""

@@ -1,0 +1,1 @@
+"""Simulation studies: the study file, DGPs, replicates and result files."""
