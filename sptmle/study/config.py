@@ -1,0 +1,97 @@
+"""A study, checked in full before any job starts."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from copy import deepcopy
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from sptmle.errors import InputError
+from sptmle.study.dgps import DGP, MAX_DGPS, expand_dgp
+from sptmle.study.estimators import Estimator, read_estimator
+from sptmle.study.process import at_place
+from sptmle.study.schema import validated
+from sptmle.study.seeds import uniforms
+from sptmle.study.truth import require_defined
+from sptmle.study.yaml_file import read_study_file
+
+BASIS_TRIAL_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Study:
+    """Self-contained when pickled: it holds the source of its plug-ins."""
+
+    results: Path
+    seed: int
+    replicates: int
+    sample_sizes: tuple[int, ...]
+    estimand: str
+    dgps: tuple[DGP, ...]
+    estimators: tuple[Estimator, ...]
+    block_size: int | None
+    dask: Mapping[str, Any]
+    _config: dict[str, Any] = field(repr=False)
+
+    def resolved(self) -> dict[str, Any]:
+        """The study file with its overrides and defaults. Plug-in paths are as they were given."""
+        return deepcopy(self._config)
+
+
+def load_study(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Study:
+    """Read a study file. Overrides are merged into it as `snakemake --config` merges them."""
+    path = Path(path)
+    return resolve_study(_merged(read_study_file(path), overrides or {}), path.parent)
+
+
+def resolve_study(raw: Mapping[str, Any], base_dir: Path) -> Study:
+    """Check a study. Plug-ins are looked for in `base_dir`, then in the working directory."""
+    config = validated(raw)
+    config["sample_sizes"].sort()
+    estimators = [read_estimator(entry, Path(base_dir)) for entry in config["estimators"]]
+    _require_unique("estimators", (estimator.name for estimator in estimators))
+    dgps: list[DGP] = []
+    for entry in config["dgps"]:
+        dgps += expand_dgp(entry, Path(base_dir))
+        if len(dgps) > MAX_DGPS:
+            raise InputError(f"dgps: a study holds at most {MAX_DGPS} DGPs. Split it in two.")
+    _require_unique("dgps", (e if isinstance(e, str) else e["name"] for e in config["dgps"]))
+    _require_unique("dgps", (dgp.name for dgp in dgps))
+    for dgp in dgps:
+        require_defined(dgp, config["estimand"])
+    _try_bases(estimators, dgps)
+    return Study(
+        results=Path(config["results"]).expanduser(),
+        seed=config["seed"],
+        replicates=config["replicates"],
+        sample_sizes=tuple(config["sample_sizes"]),
+        estimand=config["estimand"],
+        dgps=tuple(dgps),
+        estimators=tuple(estimators),
+        block_size=config.get("block_size"),
+        dask=config.get("dask", {}),
+        _config=config,
+    )
+
+
+def _merged(base: Any, overrides: Any) -> Any:
+    if not (isinstance(base, Mapping) and isinstance(overrides, Mapping)):
+        return overrides
+    return {**base, **{key: _merged(base.get(key), value) for key, value in overrides.items()}}
+
+
+def _require_unique(key: str, names: Iterable[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"{key}: duplicate name {name!r}. Give each entry its own `name`.")
+
+
+def _try_bases(estimators: list[Estimator], dgps: list[DGP]) -> None:
+    one_of_each_width = {dgp.n_covariates: dgp for dgp in dgps}.values()
+    for estimator in estimators:
+        if estimator.basis is not None:
+            for dgp in one_of_each_width:
+                with at_place(f"Estimator {estimator.name!r}: basis, on DGP {dgp.name!r}"):
+                    sample = dgp.sample(uniforms(0, sum(dgp.process.draws), BASIS_TRIAL_ROWS))
+                    estimator.basis.try_on(sample.W)

@@ -1,0 +1,38 @@
+"""Which errors count against an estimator, and how they are worded in its row."""
+
+import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+MAX_CAUSE_LENGTH = 200
+_MACHINE_ERRNOS = (errno.ENOSPC, errno.EDQUOT, errno.ENOMEM, errno.EMFILE, errno.EIO, errno.ESTALE)
+
+
+def is_machine_fault(error: BaseException | None) -> bool:
+    """Whether a rerun might succeed. Such an error stops the job, and is never stored."""
+    seen = set()
+    while error is not None and id(error) not in seen:
+        if isinstance(error, MemoryError | KeyboardInterrupt):
+            return True
+        if isinstance(error, OSError) and error.errno in _MACHINE_ERRNOS:
+            return True
+        seen.add(id(error))
+        error = error.__cause__ or error.__context__
+    return False
+
+
+def describe_error(error: BaseException) -> str:
+    """One short line that can be stored as UTF-8."""
+    message = " ".join(str(error).split()).encode(errors="replace").decode()
+    return f"{type(error).__name__}: {message}".removesuffix(": ")[:MAX_CAUSE_LENGTH]
+
+
+@contextmanager
+def blaming(culprit: str, raised: type[Exception]) -> Iterator[None]:
+    """Turn whatever the user's code raises, `sys.exit` included, into one of our errors."""
+    try:
+        yield
+    except BaseException as error:
+        if is_machine_fault(error) or isinstance(error, raised):
+            raise
+        raise raised(f"{culprit} raised {describe_error(error)}") from error

@@ -1,0 +1,184 @@
+"""Distributions, each drawn by its inverse CDF so that quasi-Monte Carlo can integrate it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from sptmle.errors import InputError
+
+# The mean and the variance, for each row or for all.
+Moments = tuple[Any, Any]
+
+# SciPy's Poisson quantile fails for huge rates, where the normal one is as good.
+LARGEST_EXACT_POISSON_RATE = 1e9
+
+
+def special(name: str) -> Callable[..., Any]:
+    """A function of `scipy.special`, imported only by the studies that use it."""
+    return lambda *arguments: getattr(import_module("scipy.special"), name)(*arguments)
+
+
+def expit(x: Any) -> Any:
+    return 1 / (1 + np.exp(-x))
+
+
+def logit(p: Any) -> Any:
+    return np.log(p) - np.log1p(-p)
+
+
+def require(valid: Any, values: Any, active: Any, problem: str, advice: str = "") -> None:
+    """Refuse the values that are not valid, among the rows that use them."""
+    broken = np.logical_not(valid) & active
+    if broken.any():
+        example = np.broadcast_to(values, broken.shape)[broken][0]
+        raise InputError(f"{problem}, but it can be {example:.6g}. {advice}".strip())
+
+
+@dataclass(frozen=True)
+class Domain:
+    description: str
+    contains: Callable[[Any], Any]
+    advice: str = ""
+
+
+REAL = Domain("a finite number", np.isfinite)
+POSITIVE = Domain("finite and above 0", lambda x: np.isfinite(x) & (x > 0))
+NON_NEGATIVE = Domain("finite and not negative", lambda x: np.isfinite(x) & (x >= 0))
+COUNT = Domain("a whole number from 0 to 1e9", lambda x: (x >= 0) & (x <= 1e9) & (x % 1 == 0))
+PROBABILITY = Domain(
+    "a probability in [0, 1]", lambda x: (x >= 0) & (x <= 1), "Wrap it in expit() or clip()."
+)
+
+
+@dataclass(frozen=True)
+class Distribution:
+    parameters: dict[str, Domain]
+    quantile: Callable[..., Any]
+    moments: Callable[..., Moments]
+    # Given for the usual noise of a threshold model, whose probabilities are then exact.
+    cdf: Callable[..., Any] | None = None
+
+
+_normal_quantile = special("ndtri")
+
+
+def _poisson_quantile(u: Any, rate: Any) -> Any:
+    from scipy.stats import poisson
+
+    huge = rate > LARGEST_EXACT_POISSON_RATE
+    approximate = np.round(rate + np.sqrt(rate) * _normal_quantile(u))
+    return np.where(huge, approximate, poisson.ppf(u, np.where(huge, 1, rate)))
+
+
+def _binomial_quantile(u: Any, size: Any, p: Any) -> Any:
+    from scipy.stats import binom
+
+    return binom.ppf(u, size, p)
+
+
+def _student_moments(df: Any) -> Moments:
+    return np.where(df > 1, 0.0, np.nan), np.where(df > 2, df / (df - 2), np.inf)
+
+
+def _lognormal_moments(meanlog: Any, sdlog: Any) -> Moments:
+    mean = np.exp(meanlog + sdlog**2 / 2)
+    return mean, mean**2 * np.expm1(sdlog**2)
+
+
+def _weibull_moments(shape: Any, scale: Any) -> Moments:
+    first, second = (special("gamma")(1 + power / shape) for power in (1, 2))
+    return scale * first, scale**2 * (second - first**2)
+
+
+DISTRIBUTIONS = {
+    "uniform": Distribution(
+        {"low": REAL, "high": REAL},
+        lambda u, low, high: low + (high - low) * u,
+        lambda low, high: ((low + high) / 2, (high - low) ** 2 / 12),
+        lambda x, low, high: np.clip((x - low) / (high - low), 0, 1),
+    ),
+    "normal": Distribution(
+        {"mean": REAL, "sd": NON_NEGATIVE},
+        lambda u, mean, sd: mean + sd * _normal_quantile(u),
+        lambda mean, sd: (mean, sd**2),
+        lambda x, mean, sd: special("ndtr")((x - mean) / sd),
+    ),
+    "logistic": Distribution(
+        {"location": REAL, "scale": POSITIVE},
+        lambda u, location, scale: location + scale * logit(u),
+        lambda location, scale: (location, (np.pi * scale) ** 2 / 3),
+        lambda x, location, scale: expit((x - location) / scale),
+    ),
+    "laplace": Distribution(
+        {"location": REAL, "scale": POSITIVE},
+        lambda u, location, scale: (
+            location + scale * np.where(u < 0.5, np.log(2 * u), -np.log(2 - 2 * u))
+        ),
+        lambda location, scale: (location, 2 * scale**2),
+    ),
+    "student_t": Distribution(
+        {"df": POSITIVE}, lambda u, df: special("stdtrit")(df, u), _student_moments
+    ),
+    "lognormal": Distribution(
+        {"meanlog": REAL, "sdlog": NON_NEGATIVE},
+        lambda u, meanlog, sdlog: np.exp(meanlog + sdlog * _normal_quantile(u)),
+        _lognormal_moments,
+    ),
+    "exponential": Distribution(
+        {"rate": POSITIVE},
+        lambda u, rate: -np.log1p(-u) / rate,
+        lambda rate: (1 / rate, 1 / rate**2),
+    ),
+    "gamma": Distribution(
+        {"shape": POSITIVE, "scale": POSITIVE},
+        lambda u, shape, scale: scale * special("gammaincinv")(shape, u),
+        lambda shape, scale: (shape * scale, shape * scale**2),
+    ),
+    "chi_square": Distribution(
+        {"df": POSITIVE},
+        lambda u, df: 2 * special("gammaincinv")(df / 2, u),
+        lambda df: (df, 2 * df),
+    ),
+    "weibull": Distribution(
+        {"shape": POSITIVE, "scale": POSITIVE},
+        lambda u, shape, scale: scale * (-np.log1p(-u)) ** (1 / shape),
+        _weibull_moments,
+    ),
+    "beta": Distribution(
+        {"a": POSITIVE, "b": POSITIVE},
+        lambda u, a, b: special("betaincinv")(a, b, u),
+        lambda a, b: (a / (a + b), a * b / ((a + b) ** 2 * (a + b + 1))),
+    ),
+    "bernoulli": Distribution(
+        {"p": PROBABILITY}, lambda u, p: 1.0 * (u > 1 - p), lambda p: (p, p * (1 - p))
+    ),
+    "binomial": Distribution(
+        {"size": COUNT, "p": PROBABILITY},
+        _binomial_quantile,
+        lambda size, p: (size * p, size * p * (1 - p)),
+    ),
+    "poisson": Distribution({"rate": NON_NEGATIVE}, _poisson_quantile, lambda rate: (rate, rate)),
+    "discrete_uniform": Distribution(
+        {"low": COUNT, "high": COUNT},
+        lambda u, low, high: low + np.floor((high - low + 1) * u),
+        lambda low, high: ((low + high) / 2, ((high - low + 1) ** 2 - 1) / 12),
+    ),
+}
+
+
+def signature(name: str) -> str:
+    return f"{name}({', '.join(DISTRIBUTIONS[name].parameters)})"
+
+
+def check_arguments(name: str, arguments: list[Any], active: Any = True) -> None:
+    """Refuse arguments that define no distribution in some active row."""
+    domains = DISTRIBUTIONS[name].parameters
+    for (parameter, domain), value in zip(domains.items(), arguments, strict=True):
+        problem = f"{parameter} in {signature(name)} must be {domain.description}"
+        require(domain.contains(value), value, active, problem, domain.advice)
+    if "high" in domains:
+        low, high = arguments
+        require(low <= high, low, active, f"low in {signature(name)} must not exceed high")

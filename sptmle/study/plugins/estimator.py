@@ -1,0 +1,108 @@
+"""An estimator written as a Python function."""
+
+import random
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from copy import deepcopy
+from math import isfinite, nan
+from numbers import Real
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sptmle.errors import EstimationError
+from sptmle.estimators.records import Estimate, Sample
+from sptmle.estimators.settings import RATIOS, Settings
+from sptmle.study.failures import blaming
+from sptmle.study.plugins.source import Plugin
+
+if TYPE_CHECKING:
+    from sptmle.estimators.fits import NuisanceFits
+
+RETURNED_KEYS = ("estimate", "se", "ci_low", "ci_high")
+Z_95 = NormalDist().inv_cdf(0.975)
+
+
+class Replicate:
+    """What a plug-in estimator is given. Each array is its own copy, to change as it likes."""
+
+    def __init__(self, sample: Sample, fits: "NuisanceFits", estimand: str, seed: int) -> None:
+        self.W, self.A, self.Y = sample.W.copy(), sample.A.copy(), sample.Y.copy()
+        self.binary_outcome = sample.binary_outcome
+        self.estimand = estimand
+        self.rng = np.random.default_rng(seed)
+        self._fits = fits
+
+    def propensity(self, **options: Any) -> np.ndarray:
+        """P(A = 1 | W) from the shared fit. The options are those of a built-in estimator."""
+        return self._fits.propensity(Settings("tmle", **options)).g1.copy()
+
+    def outcome(self, arm: int, *, relaxed: bool = False, **options: Any) -> np.ndarray:
+        """E[Y | A = arm, W] from the shared lasso fit, or from its unpenalized refit."""
+        if arm not in (0, 1):
+            raise ValueError(f"arm must be 0 or 1, not {arm!r}")
+        settings, estimand = Settings("tmle", **options), f"mean{int(arm)}"
+        return self._fits.outcome_predictions(settings, estimand, relaxed)[arm].copy()
+
+
+def run_plugin_estimator(
+    plugin: Plugin,
+    options: Mapping[str, Any],
+    sample: Sample,
+    fits: "NuisanceFits",
+    estimand: str,
+    seed: int,
+) -> Estimate:
+    """Raises EstimationError for whatever the function does wrong."""
+    function = plugin.function()
+    with _global_generators_seeded(seed), blaming("the plug-in", EstimationError):
+        returned = function(Replicate(sample, fits, estimand, seed), **deepcopy(options))
+        return _as_estimate(returned, estimand in RATIOS)
+
+
+@contextmanager
+def _global_generators_seeded(seed: int) -> Iterator[None]:
+    """scikit-learn, for one, falls back on these. Unseeded, a rerun would give other numbers."""
+    numpy_state, python_state = np.random.get_state(), random.getstate()
+    np.random.seed(seed % 2**32)
+    random.seed(seed)
+    try:
+        yield
+    finally:
+        np.random.set_state(numpy_state)
+        random.setstate(python_state)
+
+
+def _as_estimate(returned: Any, is_ratio: bool) -> Estimate:
+    given = returned if isinstance(returned, Mapping) else {"estimate": returned}
+    given = {key: value for key, value in given.items() if value is not None}
+    if "estimate" not in given or not set(given) <= set(RETURNED_KEYS):
+        raise EstimationError(
+            "the plug-in must return a number, or a dict of estimate and optionally se, ci_low "
+            "and ci_high"
+        )
+    numbers = {key: _finite_number(key, value) for key, value in given.items()}
+    estimate, se, low, high = (numbers.get(key, nan) for key in RETURNED_KEYS)
+    if se < 0:
+        raise EstimationError("the plug-in returned a negative se")
+    if is_ratio and (estimate <= 0 or low < 0):
+        raise EstimationError("the plug-in returned a ratio that is not positive")
+    if ("ci_low" in numbers) != ("ci_high" in numbers) or low > high:
+        raise EstimationError("the plug-in must return both ci_low and ci_high, in that order")
+    if "ci_low" not in numbers:
+        margins = np.array([-Z_95, Z_95]) * se
+        with np.errstate(over="ignore"):
+            low, high = estimate * np.exp(margins) if is_ratio else estimate + margins
+    return Estimate(estimate, se, float(low), float(high))
+
+
+def _finite_number(key: str, value: Any) -> float:
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real):
+        kind = type(value).__name__
+        raise EstimationError(f"the plug-in returned a {kind} as its {key}, not a number")
+    if not isfinite(value):
+        raise EstimationError(f"the plug-in returned a non-finite {key}")
+    return float(value)

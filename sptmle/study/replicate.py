@@ -1,0 +1,74 @@
+"""One replicate: a pure function of the seed, the DGP, n, its number and the estimators."""
+
+from collections.abc import Sequence
+from math import isfinite
+from typing import TYPE_CHECKING, Any
+
+from sptmle.errors import EstimationError, InputError
+from sptmle.estimators.records import Estimate, Sample
+from sptmle.study.dgps import DGP
+from sptmle.study.estimators import Estimator
+from sptmle.study.failures import describe_error, is_machine_fault
+from sptmle.study.plugins.estimator import run_plugin_estimator
+from sptmle.study.rows import estimate_row, failure_row
+from sptmle.study.seeds import derive_seed, uniforms
+
+if TYPE_CHECKING:
+    from sptmle.estimators.fits import NuisanceFits
+
+
+def draw_sample(seed: int, dgp: DGP, n: int, replicate: int) -> Sample:
+    stream = _stream("data", seed, dgp, n, replicate)
+    return dgp.sample(uniforms(stream, sum(dgp.process.draws), n))
+
+
+def run_replicate(
+    seed: int, dgp: DGP, n: int, replicate: int, estimand: str, estimators: Sequence[Estimator]
+) -> list[dict[str, Any]]:
+    """A row for each estimator. A failure is a row with its cause, unless the machine failed."""
+    from sptmle.estimators.fits import NuisanceFits
+
+    try:
+        sample = draw_sample(seed, dgp, n, replicate)
+    except InputError as error:
+        return [failure_row(replicate, f"the DGP failed: {error}") for _ in estimators]
+    # scikit-learn takes seeds of 32 bits at most.
+    fits = NuisanceFits(sample, _stream("fits", seed, dgp, n, replicate) % 2**31)
+    plugin_seed = _stream("plug-in", seed, dgp, n, replicate)
+
+    rows = []
+    for estimator in estimators:
+        try:
+            estimate = _estimate(estimator, sample, fits, estimand, plugin_seed)
+            rows.append(estimate_row(replicate, estimate))
+        except EstimationError as error:
+            rows.append(failure_row(replicate, str(error)))
+    return rows
+
+
+def _stream(purpose: str, seed: int, dgp: DGP, n: int, replicate: int) -> int:
+    return derive_seed(purpose, int(seed), dgp.fingerprint, int(n), int(replicate))
+
+
+def _estimate(
+    estimator: Estimator, sample: Sample, fits: "NuisanceFits", estimand: str, plugin_seed: int
+) -> Estimate:
+    from sptmle.estimators.run import run_estimator
+
+    if estimator.plugin is not None:
+        return run_plugin_estimator(
+            estimator.plugin, estimator.options, sample, fits, estimand, plugin_seed
+        )
+    settings = estimator.settings
+    assert settings is not None
+    try:
+        estimate = run_estimator(fits, estimand, settings)
+    except (ArithmeticError, ValueError) as error:
+        # What unlucky data cause, in linear algebra or a transformer. Any other error is a bug
+        # or a broken installation, and a stored failure would outlive its repair.
+        if is_machine_fault(error):
+            raise
+        raise EstimationError(describe_error(error)) from error
+    if not isfinite(estimate.estimate):
+        raise EstimationError("the estimate is not finite")
+    return estimate
