@@ -1,0 +1,103 @@
+"""Read the cells of an Excel sheet."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from functools import partial
+from itertools import islice
+from typing import Any
+
+from sptmle.analysis import limits
+from sptmle.analysis.cells import is_value
+from sptmle.analysis.grid import HEAD_ROWS, Grid, NumberedRow
+from sptmle.analysis.wording import listed, quoted
+from sptmle.errors import InputError, suggest
+
+Sheets = dict[str, Callable[[], Iterable[Iterable[object]]]]
+
+
+def read_xlsx(data: bytes, sheet: str | None, notes: list[str]) -> Grid:
+    import openpyxl
+
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if "[Content_Types].xml" not in archive.namelist():
+            raise InputError(
+                "It is a zip or OpenDocument file. Unpack it, or save it as .xlsx or CSV."
+            )
+        limits.check_file(size=sum(member.file_size for member in archive.infolist()))
+    with warnings.catch_warnings():
+        # openpyxl warns of the styles and extensions that it skips.
+        warnings.simplefilter("ignore", UserWarning)
+        with closing(openpyxl.load_workbook(io.BytesIO(data), True, data_only=True)) as book:
+            sheets: Sheets = {}
+            for page in book.worksheets:
+                # Some programs record too small a range, which would cut rows off.
+                page.reset_dimensions()
+                sheets[page.title] = partial(page.iter_rows, values_only=True)
+            return _read_sheet(sheets, sheet, notes)
+
+
+def read_xls(data: bytes, sheet: str | None, notes: list[str]) -> Grid:
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO())
+
+    def value(cell: Any) -> object:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+
+    def rows(page: Any) -> Iterable[Iterable[object]]:
+        return (map(value, row) for row in page.get_rows())
+
+    return _read_sheet({page.name: partial(rows, page) for page in book.sheets()}, sheet, notes)
+
+
+def _read_sheet(sheets: Sheets, name: str | None, notes: list[str]) -> Grid:
+    if name is None:
+        name = _data_sheet(sheets)
+        if len(sheets) > 1:
+            notes.append(f"Read the sheet {quoted(name)}. Choose another with --sheet.")
+    elif name not in sheets:
+        raise InputError(f"It has no sheet {quoted(name)}. {suggest(name, sheets)}")
+    return Grid.collect(_as_text(sheets[name]()))
+
+
+def _data_sheet(sheets: Sheets) -> str:
+    """The one sheet that holds data, as opposed to notes or a codebook."""
+    heads = {
+        name: Grid.collect(islice(_as_text(rows()), HEAD_ROWS)).head()
+        for name, rows in sheets.items()
+    }
+    filled = [name for name, head in heads.items() if head]
+    tables = [name for name in filled if _holds_data(heads[name])]
+    # A sheet of labels alone may be the data, so a shorter one with numbers does not beat it.
+    if len(tables) == 1:
+        tables = [name for name in filled if len(heads[name]) >= len(heads[tables[0]])]
+    candidates = tables or filled or list(sheets)[:1]
+    if len(candidates) > 1:
+        raise InputError(
+            f"Several sheets could hold the data: {listed(map(quoted, candidates), 20)}. "
+            "Choose one with --sheet NAME."
+        )
+    return candidates[0]
+
+
+def _holds_data(rows: list[list[str]]) -> bool:
+    return sum(sum(map(bool, row)) > 1 and any(map(is_value, row)) for row in rows) > 2
+
+
+def _as_text(rows: Iterable[Iterable[object]]) -> Iterator[NumberedRow]:
+    return ((number, [_text(cell) for cell in row]) for number, row in enumerate(rows, 1))
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, float):
+        text = repr(cell).removesuffix(".0")
+        # A fourth decimal keeps a true 1.234 from ever being taken for 1234.
+        return text + "0" if text[-4:-3] == "." and "e" not in text else text
+    return "" if cell is None else str(cell)
