@@ -1,0 +1,76 @@
+"""Axis ranges and ticks, shared by the printed figure and the page's inline plots."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import ceil, floor, log10
+
+# Plots ignore what lies beyond these, so that no range can overflow or vanish.
+LARGEST = 1e100
+SMALLEST = 1e-100
+
+
+@dataclass(frozen=True)
+class Axis:
+    low: float
+    high: float
+    ticks: Sequence[float]
+    log: bool = False
+
+    def position(self, value: float) -> float:
+        """0 at the low end and 1 at the high end. Values far outside are held at -1 or 2."""
+        if self.log:
+            share = log10(max(value, SMALLEST) / self.low) / log10(self.high / self.low)
+        else:
+            share = (value - self.low) / (self.high - self.low)
+        return min(max(share, -1.0), 2.0)
+
+    def labels(self) -> list[tuple[float, str]]:
+        """The position and the text of each tick."""
+        for digits in range(4, 17):
+            texts = [_tick_text(tick, digits) for tick in self.ticks]
+            if len(set(texts)) == len(texts):
+                break
+        return [(self.position(tick), text) for tick, text in zip(self.ticks, texts, strict=True)]
+
+
+def linear_axis(low: float, high: float, most_ticks: int = 6) -> Axis:
+    span = high - low
+    margin = 0.06 * span if span > 1e-12 * abs(high) + SMALLEST else 0.05 * abs(high) + 0.01
+    low, high = low - margin, high + margin
+    decade = 10.0 ** floor(log10((high - low) / most_ticks))
+    step = next(m * decade for m in (1, 2, 5, 10, 20) if (high - low) / (m * decade) < most_ticks)
+    return Axis(low, high, [k * step for k in range(ceil(low / step), floor(high / step) + 1)])
+
+
+def log_axis(low: float, high: float) -> Axis:
+    margin = max((high / low) ** 0.06, 1.05)
+    low, high = low / margin, high * margin
+    decades = range(floor(log10(low)), ceil(log10(high)) + 1)
+    for multiples in (1,), (1, 3), (1, 2, 5), (1, 1.5, 2, 3, 5, 7):
+        ticks = [m * 10.0**k for k in decades for m in multiples if low <= m * 10.0**k <= high]
+        if len(ticks) >= 3:
+            return Axis(low, high, ticks[:: ceil(len(ticks) / 6)], log=True)
+    return Axis(low, high, [t for t in linear_axis(low, high).ticks if low <= t <= high], log=True)
+
+
+def design_axis(values: Sequence[float], log: bool) -> Axis:
+    """An axis with ticks at the design's own values, leaving out those that would collide."""
+    low, high = min(values), max(values)
+    room = 0.45 / max(len(values) - 1, 1) if len(values) < 6 else 0.09
+    if log:
+        margin = (high / low) ** room if high > low else 2
+        axis = Axis(low / margin, high * margin, (), log=True)
+    else:
+        margin = (high - low) * room or 1
+        axis = Axis(low - margin, high + margin, ())
+    ticks = [low]
+    for value in sorted(values):
+        characters = len(_tick_text(value, 4)) + len(_tick_text(ticks[-1], 4))
+        if axis.position(value) - axis.position(ticks[-1]) > 0.021 * characters + 0.02:
+            ticks.append(value)
+    return Axis(axis.low, axis.high, ticks, log)
+
+
+def _tick_text(value: float, digits: int) -> str:
+    text = f"{value:z.{max(digits, 6) if abs(value) >= 1e4 else digits}g}"
+    return text.replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")

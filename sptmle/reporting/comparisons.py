@@ -1,0 +1,72 @@
+"""Paired differences between two estimators, on the replicates where both succeeded.
+
+Estimators share their data, so the error of a difference is far below what the two separate
+standard errors suggest. Each one here comes from the replicate-by-replicate differences.
+"""
+
+from math import nan
+from statistics import NormalDist
+
+import numpy as np
+
+from sptmle.reporting.cells import Replicates
+from sptmle.reporting.measures import Measure, mean, se_ratio, squared_deviations, variance
+
+# Equally likely values with mean 0 and variance 1: a deterministic stand-in for normal draws.
+_NORMAL_GRID = np.array([NormalDist().inv_cdf((step + 0.5) / 40) for step in range(40)])
+_NORMAL_GRID /= _NORMAL_GRID.std()
+
+
+def pair_up(first: Replicates, second: Replicates) -> tuple[Replicates, Replicates]:
+    _, in_first, in_second = np.intersect1d(first.number, second.number, return_indices=True)
+    return first.take(in_first), second.take(in_second)
+
+
+@np.errstate(all="ignore")
+def differences(first: Replicates, second: Replicates) -> dict[str, Measure]:
+    """Each measure of `first` minus that of `second`, for replicates from `pair_up`."""
+    first_errors, second_errors = first.estimate - first.truth, second.estimate - second.truth
+    intervals = first.has_interval & second.has_interval
+    with_se = ~(np.isnan(first.se) | np.isnan(second.se))
+    widths = (first.ci_high - first.ci_low) - (second.ci_high - second.ci_low)
+    return {
+        "bias": mean(first.estimate - second.estimate),
+        "abs_bias": _absolute_bias(first_errors, second_errors),
+        "variance": Measure(
+            variance(first.estimate).value - variance(second.estimate).value,
+            mean(squared_deviations(first.estimate) - squared_deviations(second.estimate)).mcse,
+        ),
+        "mse": mean(first_errors**2 - second_errors**2),
+        "coverage": mean((first.covers.astype(float) - second.covers)[intervals]),
+        "ci_width": mean(widths[intervals]),
+        "se_ratio": _se_ratio(first.take(with_se), second.take(with_se)),
+    }
+
+
+def _absolute_bias(first: np.ndarray, second: np.ndarray) -> Measure:
+    """The standard error is the SD of |x| - |y| under the joint normal law of the two biases.
+
+    Far from zero that is the delta method. Near zero the delta method takes the signs of the
+    biases as known, and so would call a difference certain whose very direction is not.
+    """
+    value = abs(mean(first).value) - abs(mean(second).value)
+    if len(first) < 2:
+        return Measure(value, nan)
+    (first_variance, covariance), (_, second_variance) = np.cov(first, second) / len(first)
+    slope = covariance / first_variance if first_variance > 0 else 0.0
+    shared = np.sqrt(first_variance) * _NORMAL_GRID[:, None]
+    own = np.sqrt(max(second_variance - slope * covariance, 0)) * _NORMAL_GRID
+    draws = np.abs(first.mean() + shared) - np.abs(second.mean() + slope * shared + own)
+    return Measure(value, draws.std())
+
+
+def _se_ratio(first: Replicates, second: Replicates) -> Measure:
+    value = se_ratio(first).value - se_ratio(second).value
+    if np.isnan(value):
+        return Measure()
+    return Measure(value, mean(_se_ratio_influence(first) - _se_ratio_influence(second)).mcse)
+
+
+def _se_ratio_influence(replicates: Replicates) -> np.ndarray:
+    model, empirical = replicates.se**2, squared_deviations(replicates.estimate)
+    return se_ratio(replicates).value / 2 * (model / model.mean() - empirical / empirical.mean())

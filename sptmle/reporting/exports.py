@@ -1,0 +1,111 @@
+"""The performance table as Markdown and as LaTeX."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from sptmle.reporting.csv_tables import Row, group_by
+from sptmle.reporting.design import Design
+from sptmle.reporting.formatting import (
+    INTERVAL_MEASURES,
+    LABELS,
+    POINT_MEASURES,
+    measure_text,
+    number,
+    printable,
+)
+
+_NOTE = "Monte Carlo standard errors in parentheses"
+
+_LATEX_CHARACTERS = {
+    **{char: f"\\{char}" for char in "&%$#_{}"},
+    # Braces keep these from forming ligatures or an optional argument of the previous line's \\.
+    **{char: f"{{{char}}}" for char in "[]*-`'"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    "≤": r"$\leq$",
+    "≥": r"$\geq$",
+    "\N{GREEK SMALL LETTER LAMDA}": r"$\lambda$",
+    **{
+        unicodedata.lookup(f"GREEK SMALL LETTER {name}"): f"$\\{name}$"
+        for name in re.findall(
+            r"\w+",
+            "alpha beta gamma delta epsilon zeta eta theta iota kappa mu nu xi pi rho sigma tau "
+            "upsilon phi chi psi omega",
+        )
+    },
+}
+# Beyond ASCII, what pdflatex sets with no further package.
+_LATEX_SAFE = re.compile(r"[ -~À-ÏÑ-Ýß-ïñ-ýÿĆćČčĞğŁłŃńŇňŐőŒœŘřŚśŞşŠšŮůŰűŹ-ž°±²³µ…\u2013\u2014]")
+
+
+def markdown_text(text: str) -> str:
+    # An underscore inside a word is plain text already, and is common in names.
+    special = r"[\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_])"
+    return re.sub(special, r"\\\g<0>", printable(text))
+
+
+def latex_text(text: str) -> str:
+    """A character that pdflatex cannot set appears as its code point."""
+    return "".join(
+        _LATEX_CHARACTERS.get(char, char if _LATEX_SAFE.match(char) else f"(U+{ord(char):04X})")
+        for char in unicodedata.normalize("NFC", printable(text))
+    )
+
+
+def markdown_table(rows: list[Row], design: Design) -> str:
+    measures, parameters = POINT_MEASURES + INTERVAL_MEASURES, design.parameters
+    header = ["DGP", *map(markdown_text, parameters), "n", "Estimator", "Failures"]
+    lines = [
+        [*header, *(LABELS[measure] for measure in measures)],
+        [":--", *["--:"] * len(parameters), "--:", ":--", *["--:"] * (1 + len(measures))],
+    ]
+    for row in rows:
+        values = design.dgps[row["dgp"]]["parameters"]
+        lines.append(
+            [
+                markdown_text(row["dgp"]),
+                *(number(values.get(name), 10) for name in parameters),
+                str(row["n"]),
+                markdown_text(row["estimator"]),
+                str(row["failures"]),
+                *(measure_text(row, measure) for measure in measures),
+            ]
+        )
+    table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
+    return f"{design.caption()}. {_NOTE}.\n\n{table}"
+
+
+def latex_tables(rows: list[Row], design: Design) -> str:
+    """Two tables, because one with every measure is wider than a page."""
+    tables = [_latex_table("Point estimates", rows, POINT_MEASURES, design)]
+    if with_intervals := [row for row in rows if row["intervals"]]:
+        tables.append(_latex_table("Intervals", with_intervals, INTERVAL_MEASURES, design))
+    return "\n".join(["% Needs \\usepackage{booktabs,longtable}", *tables])
+
+
+def _latex_table(title: str, rows: list[Row], measures: Sequence[str], design: Design) -> str:
+    header = ["$n$", "Estimator", "Failures", *(LABELS[measure] for measure in measures)]
+    head = rf"\toprule {' & '.join(header)} \\"
+    lines = [
+        r"\begingroup\scriptsize\setlength{\tabcolsep}{3pt}",
+        rf"\begin{{longtable}}{{rl{'r' * (1 + len(measures))}}}",
+        rf"\caption{{{title}. {latex_text(design.caption())}. {_NOTE}.}} \\",
+        rf"{head} \endfirsthead",
+        rf"{head} \midrule \endhead",
+        r"\bottomrule \endfoot",
+    ]
+    for dgp, group in group_by(rows, "dgp").items():
+        lines.append(
+            rf"\midrule \multicolumn{{{len(header)}}}{{l}}{{\textbf{{{latex_text(dgp)}}}}} \\*"
+        )
+        for row in group:
+            cells = [str(row["n"]), latex_text(row["estimator"]), str(row["failures"])]
+            cells += [re.sub("^-", "$-$", measure_text(row, measure)) for measure in measures]
+            lines.append(rf"{' & '.join(cells)} \\")
+    return "\n".join([*lines, r"\end{longtable}", r"\endgroup", ""])

@@ -1,0 +1,83 @@
+"""Performance measures with their Monte Carlo standard errors, as rsimsum defines them.
+
+See Morris, White and Crowther (2019), Statistics in Medicine 38, table 6. What too few
+replicates leave undefined is nan.
+"""
+
+from math import nan
+from typing import NamedTuple
+
+import numpy as np
+
+from sptmle.reporting.cells import Replicates
+
+
+class Measure(NamedTuple):
+    value: float = nan
+    mcse: float = nan
+
+
+# A diverged estimate may overflow when squared; inf is then the honest answer.
+@np.errstate(all="ignore")
+def performance(replicates: Replicates, efficient_variance: float) -> dict[str, float]:
+    """The measures by column name. `efficient_variance` is the efficiency bound over n."""
+    errors = replicates.estimate - replicates.truth
+    intervals = replicates.take(replicates.has_interval)
+    spread = variance(replicates.estimate)
+    robust_mcse = mean(squared_deviations(replicates.estimate)).mcse
+    bound = efficient_variance if efficient_variance > 0 else nan
+    return {
+        **columns("bias", mean(errors)),
+        **columns("variance", spread),
+        "variance_mcse_robust": robust_mcse,
+        **columns("mse", mean(errors**2)),
+        **columns("coverage", proportion(intervals.covers)),
+        **columns("ci_width", mean(intervals.ci_high - intervals.ci_low)),
+        **columns("se_ratio", se_ratio(replicates)),
+        **columns("variance_to_bound", Measure(spread.value / bound, robust_mcse / bound)),
+    }
+
+
+def columns(name: str, measure: Measure) -> dict[str, float]:
+    return {name: float(measure.value), f"{name}_mcse": float(measure.mcse)}
+
+
+def mean(values: np.ndarray) -> Measure:
+    if len(values) < 2:
+        return Measure(values[0]) if len(values) else Measure()
+    return Measure(values.mean(), values.std(ddof=1) / np.sqrt(len(values)))
+
+
+def squared_deviations(values: np.ndarray) -> np.ndarray:
+    if len(values) == 0:
+        return values
+    # Shifting first makes the deviations of equal values exactly zero.
+    shifted = values - values[0]
+    return (shifted - shifted.mean()) ** 2
+
+
+def variance(values: np.ndarray) -> Measure:
+    """The standard error assumes normal estimates, as that of rsimsum's empirical SE does."""
+    if len(values) < 2:
+        return Measure()
+    value = squared_deviations(values).sum() / (len(values) - 1)
+    return Measure(value, value * np.sqrt(2 / (len(values) - 1)))
+
+
+def proportion(hits: np.ndarray) -> Measure:
+    if len(hits) < 2:
+        return mean(hits.astype(float))
+    share = hits.mean()
+    return Measure(share, np.sqrt(share * (1 - share) / len(hits)))
+
+
+def se_ratio(replicates: Replicates) -> Measure:
+    """The root mean squared standard error over the standard deviation of the estimates."""
+    with_se = replicates.take(~np.isnan(replicates.se))
+    empirical = variance(with_se.estimate).value
+    if not empirical > 0:
+        return Measure()
+    model = mean(with_se.se**2)
+    ratio = np.sqrt(model.value / empirical)
+    relative_variance = (model.mcse / (2 * model.value)) ** 2 + 1 / (2 * (len(with_se.se) - 1))
+    return Measure(ratio, ratio * np.sqrt(relative_variance))
