@@ -20,7 +20,7 @@ from sptmle.study.seeds import digest
 MAX_DGPS = 1000
 FORMULA_KEYS = ("covariates", "treatment", "outcome")
 
-BUILT_IN = {
+BUILT_IN: dict[str, dict[str, Any]] = {
     name: {
         "name": name,
         "covariates": {"W1": "uniform(-1, 1)", "W2": "uniform(-1, 1)"},
@@ -39,6 +39,7 @@ TABLE_COLUMNS = {
     *("dgp", "family", "n", "replicate", "estimator", "estimand", "truth", "truth_error"),
     *("estimate", "se", "ci_low", "ci_high", "error", "replicates", "failures"),
     *("bias", "variance", "mse", "coverage", "ci_width", "se_ratio", "efficiency_bound"),
+    "variance_to_bound",
     *(field.name for field in fields(Diagnostics)),
 }
 

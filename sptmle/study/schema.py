@@ -1,9 +1,9 @@
 """Checks a study against `study.schema.json`, in words that name the entry and the fix."""
 
 import json
+import sys
 from collections.abc import Mapping, Sequence
 from functools import cache
-from math import isfinite
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from sptmle.study.yaml_file import NUMBER, WHOLE_NUMBER, parse_yaml
 
 SCHEMA_PATH = Path(__file__).with_name("study.schema.json")
 # YAML's aliases let a small file stand for a huge or an endless one.
-MAX_VALUES = 200_000
+MAX_VALUES = 100_000
 MAX_NESTING = 20
 MAX_REPORTED = 10
 
@@ -88,8 +88,8 @@ class _Normalizer:
             return value
         if not isinstance(value, int | float):
             return str(value)
-        if not isfinite(value):
-            raise InputError(f"{place} must be a finite number, not {value}.")
+        if not abs(value) <= sys.float_info.max:
+            raise InputError(f"{place} must be a finite number, not {_shown(value)}.")
         if types == ["string"]:
             return str(value)
         # 2 and 2.0 are one setting, with one fingerprint.
@@ -123,7 +123,7 @@ def _place(path: Sequence[Any], config: Any) -> str:
 
 
 def _shown(value: Any) -> str:
-    text = "empty" if value is None else repr(value)
+    text = "(nothing)" if value is None else repr(value)
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 

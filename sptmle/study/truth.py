@@ -28,8 +28,10 @@ BATCH = 2**13
 MAX_POINTS = 2**20
 # Uniforms for each scramble, which keeps a DGP with many covariates to some seconds.
 MAX_UNIFORMS = 2**23
-# A bound with a larger relative error is most likely infinite, and is reported as unknown.
-BOUND_RELATIVE_TOLERANCE = 0.2
+# Relative errors of the bound. One that stays above the limit is most likely infinite.
+BOUND_TOLERANCE = 0.01
+BOUND_ERROR_LIMIT = 0.1
+MAX_BOUND_BATCHES = 16
 
 
 @dataclass(frozen=True)
@@ -120,7 +122,8 @@ def _integrate(process: Process, estimand: str) -> tuple[np.ndarray, float]:
         for index, scramble in enumerate(scrambles):
             for _ in range((points - done) // BATCH):
                 batch = _next_batch(scramble, dimension)
-                totals[:, index] += _conditional_means(process, estimand, batch).sum(axis=1)
+                integrands = _conditional_means(process, estimand, batch)
+                totals[:, index] += integrands.sum(axis=1)
         estimates = totals / points
         means = estimates.mean(axis=1)
         if estimand in RATIOS and (arm := _doubtful_arm(estimand, estimates)) is not None:
@@ -130,7 +133,11 @@ def _integrate(process: Process, estimand: str) -> tuple[np.ndarray, float]:
                 f"but with A = {arm} it is {round(means[arm], 6) + 0.0:g}. Use ate."
             )
         value, gradient = _contrast(estimand, means)
-        error = float(_error(gradient @ estimates)) * (value if estimand in RATIOS else 1)
+        # All scrambles may put the same number of points on each side of a jump, and so agree on
+        # a value that is off by a fraction of one point.
+        resolution = (gradient @ integrands).std() / points
+        error = float(max(_error(gradient @ estimates), resolution))
+        error *= value if estimand in RATIOS else 1
         if not isfinite(error):
             raise InputError("outcome: its values are too large to average. Rescale it.")
         if error <= TOLERANCE or points >= MAX_POINTS or 2 * points * dimension > MAX_UNIFORMS:
@@ -139,26 +146,35 @@ def _integrate(process: Process, estimand: str) -> tuple[np.ndarray, float]:
 
 
 def _efficiency_bound(process: Process, estimand: str, means: np.ndarray) -> float:
+    dimension = _dimension(process) + process.draws.outcome
+    scrambles = _scrambles(dimension)
+    totals = np.zeros(SCRAMBLES)
+    for batches in range(1, MAX_BOUND_BATCHES + 1):
+        totals += [
+            _influence_variance(process, estimand, means, _next_batch(scramble, dimension))
+            for scramble in scrambles
+        ]
+        bound, error = float(totals.mean()) / batches, _error(totals) / batches
+        if not isfinite(bound) or error <= BOUND_TOLERANCE * bound:
+            break
+    return bound if error <= BOUND_ERROR_LIMIT * bound else nan
+
+
+def _influence_variance(
+    process: Process, estimand: str, means: np.ndarray, points: np.ndarray
+) -> float:
     """E[sum_a c_a^2 Var(Y | a, W) / P(a | W)] + Var(sum_a c_a E[Y | a, W]), for the gradient c.
 
     Where the outcome's moments still hold noise, two independent copies of it are unbiased for
     both terms: half their squared gap is its variance, and their product is the squared mean.
     """
-    draws, gradient = process.draws, _contrast(estimand, means)[1]
-    dimension = draws.covariates + 2 * draws.outcome
-    estimates = np.empty(SCRAMBLES)
-    for index, scramble in enumerate(_scrambles(dimension)):
-        for_covariates, *noises = np.split(
-            _next_batch(scramble, dimension), [draws.covariates, _dimension(process)]
-        )
-        population = process.population(for_covariates)
-        propensity = population.propensity()
-        within, between = np.zeros(BATCH), np.zeros((2, BATCH))
-        for arm, mean, weight in zip(ARMS[estimand], means, gradient, strict=True):
-            (m1, v1), (m2, v2) = (population.outcome_moments(arm, noise) for noise in noises)
-            variance = (v1 + v2 + (m1 - m2) ** 2) / 2
-            within += weight**2 * variance / (propensity if arm else 1 - propensity)
-            between += weight * (np.array([m1, m2]) - mean)
-        estimates[index] = np.mean(within + between[0] * between[1])
-    bound = float(estimates.mean())
-    return bound if _error(estimates) <= BOUND_RELATIVE_TOLERANCE * bound else nan
+    for_covariates, *noises = np.split(points, [process.draws.covariates, _dimension(process)])
+    population = process.population(for_covariates)
+    propensity = population.propensity()
+    within, between = np.zeros(BATCH), np.zeros((2, BATCH))
+    for arm, mean, weight in zip(ARMS[estimand], means, _contrast(estimand, means)[1], strict=True):
+        (m1, v1), (m2, v2) = (population.outcome_moments(arm, noise) for noise in noises)
+        variance = (v1 + v2 + (m1 - m2) ** 2) / 2
+        within += weight**2 * variance / (propensity if arm else 1 - propensity)
+        between += weight * (np.array([m1, m2]) - mean)
+    return float(np.mean(within + between[0] * between[1]))

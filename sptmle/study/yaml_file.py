@@ -49,7 +49,11 @@ def parse_yaml(text: str, source: str) -> Any:
     except yaml.MarkedYAMLError as error:
         marks = [mark.line + 1 for mark in (error.problem_mark, error.context_mark) if mark]
         context = f" ({error.context} from line {marks[-1]})" if error.context and marks else ""
-        advice = " Indent with spaces, not tabs." if "'\\t'" in str(error.problem) else ""
+        advice = ""
+        if "'\\t'" in str(error.problem):
+            advice = " Use spaces, not tabs."
+        elif "\N{NO-BREAK SPACE}" in text:
+            advice = " The file has no-break spaces: replace them with ordinary ones."
         line = f", line {marks[0]}" if marks else ""
         raise InputError(
             f"{source}{line}: invalid YAML: {error.problem}{context}.{advice}"

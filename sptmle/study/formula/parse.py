@@ -33,6 +33,8 @@ _KNOWN_AS = {
     "rnorm": "normal",
     "runif": "uniform",
 }
+# What a formula pasted from a paper has.
+_TYPESET = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{MULTIPLICATION SIGN}", "--*")
 _TOO_DEEP = f"the formula is nested more than {MAX_DEPTH} levels deep. Simplify it."
 
 
@@ -86,7 +88,7 @@ def _syntax_tree(text: str) -> ast.expr:
             f"the formula has {len(text)} characters, and the limit is {MAX_CHARACTERS}. "
             "Shorten it, or write a plug-in."
         )
-    source = " ".join(re.sub(r"#.*", "", text).split())
+    source = " ".join(re.sub(r"#.*", "", text).translate(_TYPESET).split())
     if not source:
         raise InputError("the formula is empty. Write one, such as normal(0, 1).")
     source = NAME_RANGE.sub(lambda match: ", ".join(expand_range(match)), source)

@@ -2,6 +2,7 @@
 
 import keyword
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
@@ -79,9 +80,10 @@ def formula_process(entry: Mapping[str, Any], parameters: Mapping[str, float]) -
 def require_variable_name(name: str, role: str) -> None:
     if name in ("A", "Y", *CONSTANTS) or keyword.iskeyword(name):
         raise InputError(f"a {role} cannot be called {name!r}, which is reserved. Rename it.")
-    if not name.isidentifier():
+    # The parser would read a name in another Unicode form as a different name.
+    if not (name.isidentifier() and unicodedata.is_normalized("NFKC", name)):
         raise InputError(
-            f"a {role} cannot be called {name!r}. Start with a letter, and use only letters, "
+            f"a {role} cannot be called {name!r}. Start with a letter, and use only plain letters, "
             "digits and _."
         )
 

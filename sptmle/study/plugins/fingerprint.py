@@ -5,6 +5,7 @@ counts: a needless rerun costs time, but a missed one gives a stale result.
 """
 
 import ast
+import re
 import symtable
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from sptmle.study.seeds import digest
 
 EVERYTHING = "*"
 # Code that uses these can reach any name of its module.
-_REFLECTION = {"globals", "eval", "exec", "__name__"}
+_REFLECTION = re.compile(r"\b(globals|eval|exec)\(|\bsys\.modules\b")
 _DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 
 # A module, and a name at its top level.
@@ -100,8 +101,10 @@ def _is_docstring(node: object) -> bool:
 
 
 def _analyse(module: str, syntax: ast.stmt, packages: Mapping[str, str]) -> _Statement:
-    names = set(_global_names(symtable.symtable(ast.unparse(syntax), module, "exec")))
-    uses = {(module, EVERYTHING if name in _REFLECTION else name) for name in names}
+    code = ast.unparse(syntax)
+    uses = {(module, name) for name in _global_names(symtable.symtable(code, module, "exec"))}
+    if _REFLECTION.search(code):
+        uses.add((module, EVERYTHING))
     for imported, member in _imports(syntax, packages[module]):
         # A module that is bound to a name counts as a whole, with what is above and below it.
         whole = imported.partition(".")[0] if member == EVERYTHING else f"{imported}.{member}"

@@ -1,0 +1,132 @@
+from math import exp, isnan, sinh, sqrt
+
+import pytest
+from scipy.integrate import quad
+from scipy.special import expit, ndtr
+
+from sptmle.errors import InputError
+from sptmle.study import truth as truth_module
+from sptmle.study.truth import compute_truth
+
+
+def assert_truth(truth, value, bound, bound_tolerance=1e-3):
+    assert truth.precise
+    assert abs(truth.value - value) <= truth.error + 1e-9 <= 1.0001e-4
+    assert truth.bound == pytest.approx(bound, rel=bound_tolerance)
+
+
+def test_the_papers_linear_dgp(study):
+    # With Q = g, Q (1 - Q) / g + Q (1 - Q) / (1 - g) is 1 for every W.
+    linear = study().dgps[0]
+    assert_truth(compute_truth(linear, "ate"), 0, 1)
+    assert compute_truth(linear, "mean1").value == pytest.approx(0.5, abs=1e-6)
+    assert compute_truth(linear, "mean1") == compute_truth(linear, "mean1")
+
+
+# W ~ Bernoulli(0.3), g = 0.4 + 0.2 W and Q = 0.1 + 0.3 A + 0.2 W + 0.2 A W.
+M0, M1 = 0.16, 0.52
+
+
+@pytest.mark.parametrize(
+    ("estimand", "value", "c0", "c1"),
+    [
+        ("mean1", M1, 0, 1),
+        ("mean0", M0, 1, 0),
+        ("ate", M1 - M0, -1, 1),
+        ("risk_ratio", M1 / M0, -1 / M0, 1 / M1),
+        ("odds_ratio", M1 * (1 - M0) / M0 / (1 - M1), -1 / M0 / (1 - M0), 1 / M1 / (1 - M1)),
+    ],
+)
+def test_each_estimand_against_its_enumerated_influence_function(dgp, estimand, value, c0, c1):
+    bound = 0
+    for p_w, g, q in (0.7, 0.4, (0.1, 0.4)), (0.3, 0.6, (0.3, 0.8)):
+        for a, p_a, c in (0, 1 - g, c0), (1, g, c1):
+            for y, p_y in (0, 1 - q[a]), (1, q[a]):
+                influence = c * (y - q[a]) / p_a + c0 * (q[0] - M0) + c1 * (q[1] - M1)
+                bound += p_w * p_a * p_y * influence**2
+    discrete = dgp(
+        covariates={"W": "bernoulli(0.3)"},
+        treatment="bernoulli(0.4 + 0.2*W)",
+        outcome="bernoulli(0.1 + 0.3*A + 0.2*W + 0.2*A*W)",
+    )
+    assert_truth(compute_truth(discrete, estimand), value, bound)
+
+
+def test_a_continuous_outcome_under_weak_overlap(dgp):
+    weak = dgp(
+        covariates={"W1": "uniform(-1, 1)", "W2": "normal(0, 2)", "B": "bernoulli(0.3)"},
+        treatment="bernoulli(expit(3*W1 - B))",
+        outcome="normal(W1 + A*(W2**2/5 + B), 1)",
+    )
+    inverse_weights = 2 + sinh(3) / 3 * (1.4 + 0.3 * (exp(1) + exp(-1)))
+    assert_truth(compute_truth(weak, "ate"), 1.1, inverse_weights + 32 / 25 + 0.21)
+
+
+@pytest.mark.parametrize(
+    ("outcome", "mean", "noise_variance", "between_variance"),
+    [
+        ("W + A + exponential(2) - 0.5", 1, 1 / 4, 1 / 3),
+        ("-normal(1, 2) * uniform(0, 2) / 2", -0.5, (5 * 4 / 3 - 1) / 4, 0),
+        ("normal(1, 1) if W > 0 else gamma(2, 1)", 1.5, 1.5, 0.25),
+        ("W + uniform(-1, 1) > 0", 0.5, 1 / 6, 1 / 12),
+        # These keep some of their noise in the integral.
+        ("W + normal(0, 1)**2", 1, 2, 1 / 3),
+        ("normal(W + uniform(0, 1), 1)", 0.5, 13 / 12, 1 / 3),
+    ],
+)
+def test_noise_inside_arithmetic(dgp, outcome, mean, noise_variance, between_variance):
+    truth = compute_truth(dgp(outcome=outcome), "mean1")
+    assert_truth(truth, mean, noise_variance / 0.5 + between_variance, 1e-2)
+
+
+@pytest.mark.parametrize(
+    ("treatment", "propensity"),
+    [
+        ("logistic(0, 1) < 2*W", lambda w: expit(2 * w)),
+        ("W - normal(0, 1)/2 >= 0.2", lambda w: ndtr(2 * w - 0.4)),
+        ("bernoulli(pnorm(W + normal(0, 1)))", lambda w: ndtr(w / sqrt(2))),
+    ],
+)
+def test_the_bound_uses_the_propensity_given_covariates_alone(dgp, treatment, propensity):
+    bound = quad(lambda w: 0.5 / propensity(w), -1, 1)[0] + 1 / 3
+    assert_truth(compute_truth(dgp(treatment=treatment), "mean1"), 1, bound)
+
+
+@pytest.mark.parametrize("changes", [{"treatment": "W > 0"}, {"outcome": "A + student_t(2)"}])
+def test_an_infinite_bound_is_reported_as_unknown(dgp, changes):
+    truth = compute_truth(dgp(**changes), "mean1")
+    assert truth.value == pytest.approx(1, abs=1e-4)
+    assert isnan(truth.bound)
+
+
+def test_a_jump_that_every_scramble_misses_is_within_the_error(dgp):
+    p = 0.25 + 0.002 / 2**14
+    truth = compute_truth(dgp(covariates={"W": f"bernoulli({p})"}, outcome="10 * W"), "mean1")
+    assert 0 < abs(truth.value - 10 * p) <= truth.error <= 1e-4
+
+
+def test_a_precision_out_of_reach_is_admitted(dgp, monkeypatch):
+    monkeypatch.setattr(truth_module, "MAX_POINTS", 2**15)
+    truth = compute_truth(dgp(outcome="1000 * exp(normal(0, 1))"), "mean1")
+    assert not truth.precise
+    assert 1e-4 < truth.error < 5
+    assert truth.value == pytest.approx(1000 * exp(0.5), abs=truth.error)
+
+
+@pytest.mark.parametrize(
+    ("estimand", "outcome", "message"),
+    [
+        ("odds_ratio", "uniform(0, 1)", "'mine': odds_ratio needs a binary outcome"),
+        ("odds_ratio", "bernoulli(1 if A else 0.5)", "between 0 and 1, but with A = 1 it is 1"),
+        ("risk_ratio", "bernoulli(0.5 * A)", "above 0, but with A = 0 it is 0"),
+        ("risk_ratio", "normal(W + A, 1)", "above 0, but with A = 0 it is"),
+    ],
+)
+def test_an_undefined_ratio_is_refused_when_the_study_is_read(dgp, estimand, outcome, message):
+    with pytest.raises(InputError, match=message):
+        dgp(estimand=estimand, outcome=outcome)
+
+
+def test_a_ratio_of_small_means_is_defined(dgp):
+    rare = dgp(estimand="risk_ratio", outcome="(W + 0.01) * (1 + A)")
+    assert compute_truth(rare, "risk_ratio").value == pytest.approx(2, abs=1e-4)
