@@ -54,7 +54,7 @@ def read_column(name: str, series: pd.Series) -> Column:
         # Take the number that single precision prints as, which is what a CSV file would hold.
         printed = pa.array(series.to_numpy(np.float32, na_value=np.nan)).cast(pa.string())
         return Column(name, cells.to_numbers(printed, "."), series.index)
-    if kind in "biuf" or pd.api.types.infer_dtype(series) in ("floating", "integer"):
+    if kind in "biuf" or pd.api.types.infer_dtype(series) == "floating":
         return Column(name, series.to_numpy(np.float64, na_value=np.nan), series.index)
     present = series.notna().to_numpy()
     objects = series[present].to_numpy(object)
@@ -125,7 +125,7 @@ def _are_graded_categories(column: Column, numeric: np.ndarray) -> bool:
     """Whether the labels are like 1, 2, 3a and 4+. A typing slip seldom comes twice."""
     return len(numeric) <= _FEW_LEVELS and all(
         re.search(r"\d", column.text(position)) and (column.values == position).sum() > 1
-        for position in np.flatnonzero(~numeric)
+        for position in np.flatnonzero(~numeric).tolist()
     )
 
 
@@ -134,7 +134,7 @@ def _refuse_strays(column: Column, fitting: np.ndarray, kind: str) -> None:
     mostly_by_row = _rows_with(column, fitting).sum() > strays.sum()
     if not mostly_by_row and fitting.sum() <= max(_FEW_LEVELS, (~fitting).sum()):
         return
-    words = listed((quoted(column.text(position)) for position in np.flatnonzero(~fitting)), 5)
+    words = listed((quoted(column.text(i)) for i in np.flatnonzero(~fitting).tolist()), 5)
     extent = f" ({counted(int(strays.sum()), 'such cell')}: {words})" if strays.sum() > 1 else ""
     raise InputError(
         f"Column {quoted(column.name)} holds {kind}, but has {column.first(strays)}{extent}. "

@@ -27,8 +27,8 @@ def looks_like_date(text: str) -> bool:
 
 def to_days(times: pd.Series) -> np.ndarray:
     """Spreadsheet day numbers for dates, and days for durations; NaN where missing."""
-    if times.dtype.kind == "M" and times.dt.tz is not None:
-        times = times.dt.tz_convert(None)
+    if times.dtype.kind == "M":
+        times = pd.to_datetime(times, utc=True).dt.tz_convert(None)
     ticks = times.dt.as_unit("us").to_numpy().astype(np.int64)
     days = ticks / 86_400e6 + (_SERIAL_OF_1970 if times.dtype.kind == "M" else 0)
     return np.where(times.isna(), np.nan, days)

@@ -72,7 +72,7 @@ def _swallows_rows(row: list[str], separator: str) -> bool:
 def _detect_separator(data: bytes) -> str:
     """The separator that splits most lines alike and lays bare the most numbers."""
     lines = list(islice((line for line in _lines(data) if line.strip()), HEAD_ROWS))
-    scores = {}
+    scores: dict[str, tuple[int, int]] = {}
     for separator in _SEPARATORS + " ":
         try:
             # Line by line, so that one stray quote cannot hide the rest.
@@ -83,7 +83,9 @@ def _detect_separator(data: bytes) -> str:
             continue
         widths = Counter(len(row) for row in rows if len(row) > 1)
         alike = max(widths.values(), default=0)
-        if alike > len(rows) / 4 and not (separator == " " and scores):
+        # Spaces are everywhere in text, so they must do at least as well on both counts.
+        outdone = separator == " " and any(other > alike for _, other in scores.values())
+        if alike > len(rows) / 4 and not outdone:
             scores[separator] = (sum(is_value(tidy(cell)) for row in rows for cell in row), alike)
     return max(scores, key=scores.__getitem__, default=",")
 

@@ -70,14 +70,15 @@ def _read_sheet(sheets: Sheets, name: str | None, notes: list[str]) -> Grid:
 def _data_sheet(sheets: Sheets) -> str:
     """The one sheet that holds data, as opposed to notes or a codebook."""
     heads = {
-        name: Grid.collect(islice(_as_text(rows()), HEAD_ROWS)).head()
-        for name, rows in sheets.items()
+        name: Grid.collect(islice(_as_text(read()), HEAD_ROWS)).head()
+        for name, read in sheets.items()
     }
     filled = [name for name, head in heads.items() if head]
     tables = [name for name in filled if _holds_data(heads[name])]
     # A sheet of labels alone may be the data, so a shorter one with numbers does not beat it.
     if len(tables) == 1:
-        tables = [name for name in filled if len(heads[name]) >= len(heads[tables[0]])]
+        rows = {name: sum(sum(map(bool, row)) > 1 for row in heads[name]) for name in filled}
+        tables = [name for name in filled if rows[name] >= rows[tables[0]]]
     candidates = tables or filled or list(sheets)[:1]
     if len(candidates) > 1:
         raise InputError(
