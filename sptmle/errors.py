@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from math import isfinite
+from numbers import Integral, Real
+from typing import Any
 
 
 class InputError(ValueError):
@@ -27,3 +30,23 @@ def require_choice(setting: str, value: object, valid: Iterable[str]) -> None:
     choices = list(valid)
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"Unknown {setting} {value!r}. {suggest(value, choices)}")
+
+
+def require_between(name: str, value: Any, low: float, high: float) -> None:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_number and low < value < high):
+        limit = f" and below {high}" if isfinite(high) else ""
+        raise InputError(f"{name} must be a number above {low}{limit}, not {value!r}.")
+
+
+def require_whole(name: str, value: Any, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+def require_knot_counts(num_knots: Any) -> None:
+    """None, one count, or a count for each degree."""
+    if num_knots is not None:
+        is_list = isinstance(num_knots, list | tuple) or getattr(num_knots, "ndim", 0) == 1
+        for count in num_knots if is_list and len(num_knots) else [num_knots]:
+            require_whole("num_knots", count, 1)

@@ -1,0 +1,119 @@
+"""The terms with a nonzero coefficient, and the Newton step that changes them.
+
+With the signs fixed, the lasso's quadratic model is a linear system. The step follows its
+solution, and drops each term whose coefficient reaches zero on the way (Osborne, Presnell
+and Turlach 2000, "A new approach to variable selection in least squares problems").
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sptmle.hal import cholesky
+from sptmle.hal.basis import Basis, fill_column
+from sptmle.hal.bitsets import overlap_sums
+from sptmle.hal.simd import LANES, WORD
+from sptmle.jit import kernel
+
+
+class ActiveSet(NamedTuple):
+    """Slot 0 is the intercept. Functions take the number of slots in use as `size`."""
+
+    terms: np.ndarray
+    coefs: np.ndarray
+    signs: np.ndarray
+    columns: np.ndarray
+    # The Hessian uses these row weights, which may be some steps old.
+    curvatures: np.ndarray
+    curvature_words: np.ndarray
+    factor: cholesky.Factor
+    # Minus the objective's gradient, and then the solution of R'x = that.
+    gaps: np.ndarray
+    work: np.ndarray
+
+
+def make_active_set(capacity: int, rows: int) -> ActiveSet:
+    capacity = -(-capacity // LANES) * LANES
+    return ActiveSet(
+        np.empty(capacity, np.int64),
+        np.zeros(capacity),
+        np.zeros(capacity),
+        np.empty((capacity, rows // WORD), np.uint64),
+        np.empty(rows),
+        np.empty(rows // WORD),
+        cholesky.Factor(np.zeros((capacity, capacity)), np.zeros(capacity)),
+        np.zeros(capacity),
+        np.zeros(capacity),
+    )
+
+
+@kernel
+def _solve_hessian_column(active: ActiveSet, slot: int) -> float:
+    """Leave the slot's column of R in `work`, and return its diagonal entry of the Hessian."""
+    columns, work = active.columns, active.work
+    overlap_sums(columns, slot + 1, columns[slot], active.curvatures, active.curvature_words, work)
+    diagonal = work[slot]
+    cholesky.solve_transposed(active.factor, slot, work)
+    return diagonal
+
+
+@kernel
+def factorize(active: ActiveSet, size: int) -> None:
+    cholesky.clear(active.factor, size)
+    for slot in range(size):
+        diagonal = _solve_hessian_column(active, slot)
+        cholesky.append(active.factor, slot, active.work, diagonal)
+
+
+@kernel
+def admit(
+    basis: Basis, active: ActiveSet, size: int, term: int, score: float, penalty: float
+) -> bool:
+    """Add a term, unless the step that is planned without it brings its score within bounds.
+
+    That also keeps out copies of active columns.
+    """
+    fill_column(basis, term, active.columns[size])
+    diagonal = _solve_hessian_column(active, size)
+    sign = 1.0 if score > 0 else -1.0
+    for slot in range(size):
+        score -= active.work[slot] * active.gaps[slot]
+    if sign * score <= penalty * (1 + 1e-10):
+        return False
+    cholesky.append(active.factor, size, active.work, diagonal)
+    active.terms[size], active.coefs[size], active.signs[size] = term, 0.0, sign
+    active.gaps[size] = (score - sign * penalty) * active.factor.inverse_diagonal[size]
+    return True
+
+
+@kernel
+def _drop(active: ActiveSet, size: int, dropped: int) -> None:
+    cholesky.remove(active.factor, size, dropped, active.gaps)
+    for slot in range(dropped, size - 1):
+        active.terms[slot] = active.terms[slot + 1]
+        active.coefs[slot] = active.coefs[slot + 1]
+        active.signs[slot] = active.signs[slot + 1]
+        column, following = active.columns[slot], active.columns[slot + 1]
+        for word in range(len(column)):
+            column[word] = following[word]
+
+
+@kernel
+def take_step(active: ActiveSet, size: int, reach: float) -> int:
+    """Go the fraction `reach` of the way to the model's minimum, and return the new size."""
+    coefs, direction = active.coefs, active.work
+    while True:
+        for slot in range(size):
+            active.gaps[slot] *= reach
+        cholesky.solve(active.factor, size, active.gaps, direction)
+        length, blocking = 1.0, 0
+        for slot in range(1, size):
+            if active.signs[slot] * (coefs[slot] + length * direction[slot]) <= 0:
+                length = min(length, abs(coefs[slot] / direction[slot])) if coefs[slot] else 0.0
+                blocking = slot
+        for slot in range(size):
+            coefs[slot] += length * direction[slot]
+        if not blocking:
+            return size
+        _drop(active, size, blocking)
+        size, reach = size - 1, 1 - length

@@ -1,0 +1,197 @@
+"""HAL as scikit-learn estimators."""
+
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from joblib import effective_n_jobs
+from numpy.typing import ArrayLike
+from scipy.special import expit
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, is_classifier
+from sklearn.model_selection import check_cv
+from sklearn.utils import Tags, check_array, check_random_state
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from sptmle.errors import InputError, require_knot_counts, require_whole
+from sptmle.hal.folds import Split, make_splits
+from sptmle.hal.lasso import fit_lasso
+from sptmle.hal.terms import describe
+
+_SHARED_DOC = """
+
+    The model is a lasso on the indicators ``1{x_s >= knot}`` of every subset ``s`` of at
+    most ``max_degree`` columns, with a knot at every observed row.
+
+    Parameters
+    ----------
+    max_degree : int, default=2
+        The most columns in one term.
+    num_knots : int or list of int, default=None
+        Use this many quantiles of each column as knots. A list gives one count a degree.
+        None uses every observed value.
+    cv : int, splitter or iterable of splits, default=10
+        A number gives shuffled folds, stratified for the classifier.
+    lambdas : float or list of float, default=None
+        The penalties to compare, all of which are tried. One value means no
+        cross-validation. None is 100 values from lambda_max down to 1e-4 lambda_max.
+    early_stopping : bool, default=True
+        Leave the default grid once the deviance has stopped falling. False tries all of it.
+    n_jobs : int, default=None
+        Threads for the folds; -1 is one a core. The fit does not depend on it.
+    random_state : int, RandomState or None, default=None
+        Shuffles the folds when ``cv`` is a number.
+
+    Attributes
+    ----------
+    lambda_ : float
+        The chosen penalty.
+    lambdas_, cv_deviance_ : ndarray
+        The penalties that were tried, and the mean held-out deviance of each.
+    intercept_ : float
+    terms_ : DataFrame
+        The kept terms, with the columns ``term`` and ``coefficient``.
+    """
+
+
+class _HAL(BaseEstimator):
+    def __init__(
+        self,
+        max_degree: int = 2,
+        *,
+        num_knots: int | list[int] | None = None,
+        cv: Any = 10,
+        lambdas: ArrayLike | None = None,
+        early_stopping: bool = True,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self.max_degree = max_degree
+        self.num_knots = num_knots
+        self.cv = cv
+        self.lambdas = lambdas
+        self.early_stopping = early_stopping
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def _fit(self, X: np.ndarray, y: np.ndarray, weights: np.ndarray) -> Self:
+        require_whole("max_degree", self.max_degree, 1)
+        require_knot_counts(self.num_knots)
+        if self.early_stopping not in (True, False):
+            raise InputError(f"early_stopping must be True or False, not {self.early_stopping!r}.")
+        if self.n_jobs is not None and (not isinstance(self.n_jobs, Integral) or not self.n_jobs):
+            raise InputError(f"n_jobs must be a number of threads or -1, not {self.n_jobs!r}.")
+        lambdas = _checked_lambdas(self.lambdas)
+        fit = fit_lasso(
+            X,
+            y,
+            self._splits(X, y) if lambdas is None or len(lambdas) > 1 else [],
+            binomial=is_classifier(self),
+            max_degree=self.max_degree,
+            num_knots=self.num_knots,
+            weights=weights,
+            lambdas=lambdas,
+            early_stopping=self.early_stopping,
+            threads=effective_n_jobs(self.n_jobs),
+        )
+        self._model, self.intercept_ = fit.model, fit.model.intercept
+        self.lambda_, self.lambdas_, self.cv_deviance_ = fit.lambda_, fit.lambdas, fit.deviances
+        self._is_flag = ((X == 0) | (X == 1)).all(axis=0).tolist()
+        return self
+
+    def _splits(self, X: np.ndarray, y: np.ndarray) -> list[Split]:
+        if isinstance(self.cv, Integral | float | str) or self.cv is None:
+            require_whole("cv", self.cv, 2)
+            seed = self.random_state
+            if not isinstance(seed, Integral | np.random.Generator):
+                seed = check_random_state(seed).randint(2**31)
+            return make_splits(y, self.cv, is_classifier(self), np.random.default_rng(seed))
+        splits = list(check_cv(self.cv).split(X, y))
+        if not splits:
+            raise InputError("cv gave no splits. Pass a list or a splitter, not a used generator.")
+        rows = np.arange(len(y))
+        return [(rows[train], rows[test]) for train, test in splits]
+
+    def _linear_predictor(self, X: ArrayLike) -> np.ndarray:
+        check_is_fitted(self)
+        return self._model.linear_predictor(validate_data(self, X, dtype=float, reset=False))
+
+    @property
+    def terms_(self) -> pd.DataFrame:
+        check_is_fitted(self)
+        numbered = [f"x{column}" for column in range(self.n_features_in_)]
+        names = list(getattr(self, "feature_names_in_", numbered))
+        terms = [describe(term, names, self._is_flag) for term in self._model.terms]
+        return pd.DataFrame({"term": pd.Series(terms, dtype=str), "coefficient": self._model.coefs})
+
+
+class HALRegressor(RegressorMixin, _HAL):
+    __doc__ = "The highly adaptive lasso of order zero, with squared-error loss." + _SHARED_DOC
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        X, y = validate_data(self, X, y, dtype=float, y_numeric=True)
+        outcome = np.asarray(y, float)
+        return self._fit(np.asarray(X), outcome, _checked_weights(sample_weight, len(outcome)))
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        return self._linear_predictor(X)
+
+
+class HALClassifier(ClassifierMixin, _HAL):
+    __doc__ = "The highly adaptive lasso of order zero, for two classes." + _SHARED_DOC
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        X, y = validate_data(self, X, y, dtype=float)
+        check_classification_targets(y)
+        classes, labels = np.unique(y, return_inverse=True)
+        if len(classes) > 2:
+            raise InputError(
+                f"Only binary classification is supported, and y has {len(classes)} classes. "
+                "Wrap the classifier in sklearn.multiclass.OneVsRestClassifier."
+            )
+        weights = _checked_weights(sample_weight, len(labels))
+        if np.ptp(labels[weights > 0]) == 0:
+            raise InputError("y has only one class with any weight. A classifier needs two.")
+        self.classes_ = classes
+        return self._fit(np.asarray(X), labels.astype(float), weights)
+
+    def decision_function(self, X: ArrayLike) -> np.ndarray:
+        """The log odds of ``classes_[1]``."""
+        return self._linear_predictor(X)
+
+    def predict_proba(self, X: ArrayLike) -> np.ndarray:
+        logits = self._linear_predictor(X)
+        return expit(np.column_stack([-logits, logits]))
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        is_second = self._linear_predictor(X) > 0
+        return self.classes_[is_second.astype(int)]
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        return tags
+
+
+def _checked_lambdas(lambdas: ArrayLike | None) -> np.ndarray | None:
+    if lambdas is None:
+        return None
+    try:
+        values = np.atleast_1d(np.asarray(lambdas, float))
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim != 1 or not len(values) or not (np.isfinite(values) & (values > 0)).all():
+        raise InputError(f"lambdas must be one or more numbers above 0, not {lambdas!r}.")
+    return np.unique(values)[::-1].copy()
+
+
+def _checked_weights(sample_weight: ArrayLike | None, rows: int) -> np.ndarray:
+    if sample_weight is None:
+        return np.ones(rows)
+    weights = check_array(sample_weight, ensure_2d=False, dtype=float, input_name="sample_weight")
+    if weights.shape != (rows,):
+        raise InputError(f"sample_weight must have the shape ({rows},), not {weights.shape}.")
+    if (weights < 0).any() or not weights.any():
+        raise InputError("sample_weight must not be negative, and not all weights may be zero.")
+    return weights

@@ -1,0 +1,46 @@
+"""How the package's hot loops are compiled."""
+
+from collections.abc import Callable
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+from numba import njit
+
+_PACKAGE = Path(__file__).parent
+
+
+def _digest_of_kernels() -> str:
+    paths = sorted([*_PACKAGE.glob("hal/*.py"), *_PACKAGE.glob("estimators/*.py")])
+    sources = [path.read_bytes() for path in [Path(__file__), *paths]]
+    kernels = [source for source in sources if b"sptmle.jit" in source or b"numba" in source]
+    return sha256(b"".join(kernels)).hexdigest()[:10]
+
+
+_DIGEST = _digest_of_kernels()
+
+
+def _compile(function: Callable[..., Any], **options: Any) -> Any:
+    # Numba's cache does not notice an edit to a callee in another file. The name makes it.
+    function.__qualname__ += f"_{_DIGEST}"
+    return njit(
+        nogil=True,
+        error_model="numpy",
+        fastmath={"reassoc", "contract", "nsz"},
+        no_cfunc_wrapper=True,
+        **options,
+    )(function)
+
+
+def entry_point(function: Callable[..., Any]) -> Any:
+    """A compiled function that Python calls. It is cached on disk with all that it calls."""
+    return _compile(function, cache=True)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """A compiled function for other compiled functions. It may not allocate.
+
+    Without Numba's runtime a call counts no references, which would cost more than the
+    arithmetic on a small sample.
+    """
+    return _compile(function, _nrt=False, no_cpython_wrapper=True)
