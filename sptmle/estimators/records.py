@@ -40,6 +40,8 @@ class Diagnostics:
     # The smallest probability of an arm that the estimand needs, before bounding.
     min_propensity: float | None = None
     bounded_propensities: int | None = None
+    # Bootstrap resamples that admitted no estimate.
+    failed_resamples: int | None = None
 
 
 @dataclass(frozen=True)

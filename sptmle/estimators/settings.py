@@ -1,11 +1,15 @@
 """What an estimator can be asked for. Cheap to import, so that planning a study needs no Numba."""
 
 from dataclasses import dataclass, fields
-from math import isfinite
-from numbers import Integral, Real
 from typing import Any
 
-from sptmle.errors import InputError, require_choice
+from sptmle.errors import (
+    InputError,
+    require_between,
+    require_choice,
+    require_knot_counts,
+    require_whole,
+)
 
 # The treatment arms whose means each estimand is built from.
 ARMS = {"mean1": (1,), "mean0": (0,), "ate": (0, 1), "risk_ratio": (0, 1), "odds_ratio": (0, 1)}
@@ -67,20 +71,19 @@ class Settings:
             raise InputError(
                 f"variance 'delta' is for relaxed_hal only. For {self.method}, use 'bootstrap'."
             )
-        if self.propensity_bound != "auto":
-            _require_between("propensity_bound", self.propensity_bound, 0, 0.5)
-        _require_between("level", self.level, 0, 1)
-        _require_between("tolerance", self.tolerance, 0, float("inf"))
-        _require_between("step_size", self.step_size, 0, 1)
+        if self.method == "hal" and not isinstance(self.basis, str):
+            raise InputError("hal has its own basis. Use relaxed_hal, tmle or sptmle with another.")
+        if self.propensity_bound not in ("auto", 0):
+            require_between("propensity_bound", self.propensity_bound, 0, 0.5)
+        require_between("level", self.level, 0, 1)
+        require_between("tolerance", self.tolerance, 0, float("inf"))
+        require_between("step_size", self.step_size, 0, 1)
         for name, least in ("max_degree", 1), ("folds", 2), ("bootstrap_samples", 20):
-            _require_whole(name, getattr(self, name), least)
-        _require_whole("max_steps", self.max_steps, 1)
-        if isinstance(self.num_knots, list | tuple):
+            require_whole(name, getattr(self, name), least)
+        require_whole("max_steps", self.max_steps, 1)
+        require_knot_counts(self.num_knots)
+        if isinstance(self.num_knots, list):
             object.__setattr__(self, "num_knots", tuple(self.num_knots))
-            for count in self.num_knots or [None]:
-                _require_whole("num_knots", count, 1)
-        elif self.num_knots is not None:
-            _require_whole("num_knots", self.num_knots, 1)
 
     def changed(self) -> dict[str, Any]:
         """The settings that differ from the method's defaults, and the method.
@@ -100,15 +103,3 @@ class Settings:
         if self.method != "hal" or self.propensity != "hal" or self.basis != "hal":
             parts.append("glm")
         return {part: NUMERICS[part] for part in parts}
-
-
-def _require_between(name: str, value: Any, low: float, high: float) -> None:
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not (is_number and low < value < high):
-        limit = f" and below {high}" if isfinite(high) else ""
-        raise InputError(f"{name} must be a number above {low}{limit}, not {value!r}.")
-
-
-def _require_whole(name: str, value: Any, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")

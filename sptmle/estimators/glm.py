@@ -1,0 +1,93 @@
+"""Unpenalized regression that survives separation and redundant columns."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+from scipy.special import expit
+
+from sptmle.hal.loss import MAX_LOGIT
+
+MAX_ITERATIONS = 25
+DEVIANCE_TOLERANCE = 1e-8
+_MAX_HALVINGS = 30
+# Of the Gram matrix of unit-length columns, relative to its largest eigenvalue.
+_RANK_TOLERANCE = 1e-13
+_CHUNK_ROWS = 2**14
+
+
+class Regression(NamedTuple):
+    coefs: np.ndarray
+    iterations: int
+    converged: bool
+
+
+def clip_logits(logits: np.ndarray) -> np.ndarray:
+    return np.minimum(np.maximum(logits, -MAX_LOGIT), MAX_LOGIT)
+
+
+def logistic_residuals(y: np.ndarray, logits: np.ndarray) -> np.ndarray:
+    """y - expit(logits), without the cancellation that a separated fit would suffer."""
+    return y * expit(-logits) - (1 - y) * expit(logits)
+
+
+def deviance(y: np.ndarray, logits: np.ndarray) -> float:
+    return 2 * float(np.logaddexp(0, logits).sum() - y @ logits)
+
+
+def has_settled(old_deviance: float, new_deviance: float) -> bool:
+    return abs(new_deviance - old_deviance) < DEVIANCE_TOLERANCE * (abs(new_deviance) + 0.1)
+
+
+def gram(design: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    total = np.zeros((design.shape[1],) * 2)
+    for start in range(0, len(design), _CHUNK_ROWS):
+        rows = slice(start, start + _CHUNK_ROWS)
+        scaled = design[rows] * np.sqrt(weights[rows, None])
+        total += scaled.T @ scaled
+    return total
+
+
+def whitener(design: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    """T such that the columns of design @ T are an orthonormal basis of the design's span."""
+    products = gram(design, np.ones(len(design)) if weights is None else weights)
+    lengths = np.sqrt(np.diag(products))
+    lengths[lengths == 0] = 1
+    values, vectors = np.linalg.eigh(products / np.outer(lengths, lengths))
+    kept = values > _RANK_TOLERANCE * values[-1]
+    return vectors[:, kept] / np.sqrt(values[kept]) / lengths[:, None]
+
+
+def least_squares(design: np.ndarray, y: np.ndarray) -> Regression:
+    transform = whitener(design)
+    coefs = np.zeros(design.shape[1])
+    # The second pass removes the rounding error of the normal equations.
+    for _ in range(2):
+        coefs += transform @ (transform.T @ ((y - design @ coefs) @ design))
+    return Regression(coefs, 1, True)
+
+
+def logistic(design: np.ndarray, y: np.ndarray, offset: np.ndarray | None = None) -> Regression:
+    """Newton's method with step halving, from zero."""
+    offset = np.zeros(len(y)) if offset is None else offset
+    transform = whitener(design)
+    coefs, logits = np.zeros(design.shape[1]), offset
+    current = deviance(y, logits)
+    for iteration in range(1, MAX_ITERATIONS + 1):
+        hessian = transform.T @ gram(design, expit(logits) * expit(-logits)) @ transform
+        score = logistic_residuals(y, logits) @ design @ transform
+        _, direction, failed = dposv(hessian, score)
+        step = transform @ (np.linalg.lstsq(hessian, score)[0] if failed else direction)
+        for _ in range(_MAX_HALVINGS):
+            new_logits = clip_logits(offset + design @ (coefs + step))
+            new = deviance(y, new_logits)
+            if new <= current or has_settled(current, new):
+                break
+            step /= 2
+        else:
+            return Regression(coefs, iteration, False)
+        coefs, logits = coefs + step, new_logits
+        if has_settled(current, new):
+            return Regression(coefs, iteration, True)
+        current = new
+    return Regression(coefs, MAX_ITERATIONS, False)
