@@ -67,4 +67,4 @@ def require_memory(
         f"num_knots={num_knots} needs about {needed(max_degree, num_knots) / 1e9:,.1f} GB of "
         f"memory, and {available / 1e9:.1f} GB is free. "
         + next(fixes, "Use fewer rows, columns or folds.")
-    )
+    ) from MemoryError()  # so that a study stops, and does not store it as the estimator's failure

@@ -1,6 +1,7 @@
 """One replicate: a pure function of the seed, the DGP, n, its number and the estimators."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from math import isfinite
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +9,7 @@ from sptmle.errors import EstimationError, InputError
 from sptmle.estimators.records import Estimate, Sample
 from sptmle.study.dgps import DGP
 from sptmle.study.estimators import Estimator
-from sptmle.study.failures import describe_error, is_machine_fault
+from sptmle.study.failures import blaming, describe_error, is_machine_fault
 from sptmle.study.plugins.estimator import run_plugin_estimator
 from sptmle.study.rows import estimate_row, failure_row
 from sptmle.study.seeds import derive_seed, uniforms
@@ -62,10 +63,11 @@ def _estimate(
     settings = estimator.settings
     assert settings is not None
     try:
-        estimate = run_estimator(fits, estimand, settings)
+        with blaming("the basis", EstimationError) if estimator.basis else nullcontext():
+            estimate = run_estimator(fits, estimand, settings)
     except (ArithmeticError, ValueError) as error:
-        # What unlucky data cause, in linear algebra or a transformer. Any other error is a bug
-        # or a broken installation, and a stored failure would outlive its repair.
+        # What unlucky data cause, as in linear algebra. Any other error is a bug or a
+        # broken installation, and a stored failure would outlive its repair.
         if is_machine_fault(error):
             raise
         raise EstimationError(describe_error(error)) from error

@@ -269,3 +269,21 @@ def mean(replicate, shift):
     )
     output = subprocess.check_output([sys.executable, "-c", worker], input=pickle.dumps(mine))
     np.testing.assert_equal(pickle.loads(output), rows)
+
+
+def test_a_plugin_basis_that_raises_on_some_data_is_a_counted_failure(study, write):
+    source = """
+    from sklearn.preprocessing import FunctionTransformer
+    def f(): return FunctionTransformer(lambda W: {False: W}[len(W) == 40])
+    """
+    write("mine.py", source)
+    mine = study(estimators=[{"method": "sptmle", "basis": {"plugin": "mine.py:f"}}])
+    (row,) = run_replicate(1, mine.dgps[0], 40, 1, "mean1", mine.estimators)
+    assert row["error"] == "the basis raised KeyError: True"
+
+
+def test_a_plugin_gets_no_fit_for_an_empty_arm(study, dgp, write):
+    write("mine.py", "def f(replicate): return replicate.outcome(1).mean()")
+    estimators = study(estimators=[{"plugin": "mine.py:f"}]).estimators
+    (row,) = run_replicate(1, dgp(treatment="0"), 40, 1, "mean1", estimators)
+    assert row["error"] == "nobody is treated"

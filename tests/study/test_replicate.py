@@ -54,3 +54,10 @@ def test_a_dgp_that_fails_in_a_corner_the_probe_missed_fails_that_replicate(stud
         draw_sample(1, flawed, 500_000, 1)
     (row,) = run_replicate(1, flawed, 500_000, 1, "mean1", study().estimators)
     assert row["error"].startswith("the DGP failed: outcome: sd in normal")
+
+
+def test_a_fit_too_large_for_this_machine_stops_the_job(study, dgp):
+    wide = dgp(covariates={"W1..W100": "uniform(0, 1)"}, outcome="W1")
+    estimators = study(estimators=[{"method": "hal", "max_degree": 10}]).estimators
+    with pytest.raises(ValueError, match="GB of memory"):
+        run_replicate(1, wide, 100, 1, "mean1", estimators)

@@ -42,6 +42,8 @@ class Replicate:
         """E[Y | A = arm, W] from the shared lasso fit, or from its unpenalized refit."""
         if arm not in (0, 1):
             raise ValueError(f"arm must be 0 or 1, not {arm!r}")
+        if arm not in self._fits.sample.A:
+            raise EstimationError("nobody is treated" if arm else "everybody is treated")
         settings, estimand = Settings("tmle", **options), f"mean{int(arm)}"
         return self._fits.outcome_predictions(settings, estimand, relaxed)[arm].copy()
 
@@ -56,7 +58,8 @@ def run_plugin_estimator(
 ) -> Estimate:
     """Raises EstimationError for whatever the function does wrong."""
     function = plugin.function()
-    with _global_generators_seeded(seed), blaming("the plug-in", EstimationError):
+    # The errstate undoes a plug-in's `np.seterr`, which would otherwise reach other estimators.
+    with _global_generators_seeded(seed), np.errstate(), blaming("the plug-in", EstimationError):
         returned = function(Replicate(sample, fits, estimand, seed), **deepcopy(options))
         return _as_estimate(returned, estimand in RATIOS)
 
