@@ -1,0 +1,191 @@
+"""Study folders in which the real Snakemake runs, and what the tests observe in them."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import psutil
+import pyarrow.parquet as pq
+import pytest
+import yaml
+
+from sptmle.cli.main import main
+from sptmle.reporting.tables import write_tables
+from sptmle.study.config import load_study
+from sptmle.sweep.aggregate import aggregate
+from sptmle.sweep.compute import compute_block
+from sptmle.sweep.plan import plan_blocks
+
+PATIENCE = 600
+STUDY = {
+    "results": "out",
+    "seed": 7,
+    "replicates": 5,
+    "sample_sizes": [30, 40],
+    "dgps": [
+        "linear",
+        {
+            "name": "own",
+            "covariates": {"W1": "uniform(-1, 1)", "W2": "uniform(0, 1)"},
+            "treatment": "bernoulli(expit(W1))",
+            "outcome": "bernoulli(expit(W1 - W2 + A))",
+        },
+    ],
+    "estimators": ["tmle", "sptmle", {"name": "probe", "plugin": "probe.py:probe"}],
+    "block_size": 3,
+}
+COMPARED = ("estimates.parquet", "performance.csv", "comparisons.csv", "performance.tex")
+
+
+class Folder:
+    """A folder from `sptmle init` with the study above in study.yaml."""
+
+    def __init__(self, path):
+        self.path = path
+        self.file = path / "study.yaml"
+        self.processes = []
+        assert main(["init", str(path)]) == 0
+        shutil.copy(Path(__file__).with_name("probe.py"), path)
+        (path / "waiting").mkdir()
+        # The environment is not activated: only Snakemake's own interpreter may be relied on.
+        self.env = os.environ | {"PROBE_FOLDER": str(path), "PATH": os.defpath}
+        self.config = {}
+        self.edit(**STUDY)
+
+    @property
+    def results(self):
+        return self.path / self.config["results"]
+
+    def edit(self, **changes):
+        self.config = {k: v for k, v in (self.config | changes).items() if v is not None}
+        self.file.write_text(yaml.safe_dump(self.config))
+
+    def spawn(self, *command, **options):
+        with tempfile.NamedTemporaryFile(dir=self.path, suffix=".txt", delete=False) as output:
+            options = {"env": self.env, "cwd": self.path, "start_new_session": True} | options
+            process = subprocess.Popen(command, stdout=output, stderr=output, **options)
+        process.output = Path(output.name).read_text
+        self.processes.append(process)
+        return process
+
+    def start(self, *arguments, target="tables", **options):
+        cores = [] if {"--profile", "--cores"} & {*arguments} else ["--cores", "1"]
+        snakemake = [sys.executable, "-m", "snakemake", target, *cores]
+        return self.spawn(*snakemake, "--configfile", self.file, *arguments, **options)
+
+    def finish(self, process, succeeds=True):
+        status = process.wait(PATIENCE)
+        assert (status == 0) == succeeds, process.output()
+        return process.output()
+
+    def run(self, *arguments, succeeds=True, **options):
+        return self.finish(self.start(*arguments, **options), succeeds)
+
+    def blocks(self):
+        return {path: path.stat().st_mtime_ns for path in self.results.glob("blocks/*/[!.]*")}
+
+    def computes(self, *arguments, **options):
+        """Run, and list the (dgp, n, replicate, estimator) of every block that was written."""
+        before = self.blocks()
+        self.run(*arguments, **options)
+        written = dict(self.blocks().items() - before.items())
+        return sorted(row for path in written for row in self.contents(path))
+
+    @staticmethod
+    def contents(path):
+        block = json.loads(pq.read_metadata(path).metadata[b"block"])
+        names = block["written_for"]
+        return [
+            (names["dgp"], names["n"], replicate, estimator)
+            for replicate in range(block["first"], block["last"] + 1)
+            for estimator in names["estimators"]
+        ]
+
+    def assert_same_as(self, results):
+        for name in COMPARED:
+            assert (self.results / name).read_bytes() == (results / name).read_bytes(), name
+
+    def assert_fresh(self):
+        """The files equal those of the current study in an empty folder, a block a cell."""
+        fresh = Path(tempfile.mkdtemp(dir=self.path))
+        study = replace(load_study(self.file), results=fresh, block_size=None)
+        for block in plan_blocks(study):
+            compute_block(fresh, block)
+        aggregate(study)
+        write_tables(fresh)
+        self.assert_same_as(fresh)
+
+    def hold(self, *arguments, **options):
+        """Start a run; return it, and the pid and Slurm job of a worker that is in mid-block."""
+        (self.path / "hold").touch()
+        process = self.start(*arguments, **options)
+
+        def waiting():
+            assert process.poll() is None, process.output()
+            return next((self.path / "waiting").iterdir(), None)
+
+        pid, job = self.wait_until(waiting).name.split("-")
+        return process, int(pid), job
+
+    def release(self):
+        (self.path / "hold").unlink(missing_ok=True)
+
+    @staticmethod
+    def wait_until(condition):
+        deadline = time.monotonic() + PATIENCE
+        while not (value := condition()):
+            assert time.monotonic() < deadline, "gave up waiting"
+            time.sleep(0.1)
+        return value
+
+    def wait_for_exit(self, processes):
+        def is_gone(process):
+            with suppress(psutil.NoSuchProcess):
+                return process.status() == psutil.STATUS_ZOMBIE
+            return True
+
+        self.wait_until(lambda: all(map(is_gone, processes)))
+
+    def close(self):
+        self.release()
+        for process in self.processes:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+                process.wait()
+
+
+@pytest.fixture
+def folder(tmp_path):
+    made = Folder(tmp_path / "study")
+    yield made
+    made.close()
+
+
+@pytest.fixture(scope="session")
+def baseline(tmp_path_factory):
+    """The finished study, with its report. Tests only read it."""
+    made = Folder(tmp_path_factory.mktemp("baseline"))
+    made.output = made.run("--cores", "2", target="all")
+    return made
+
+
+@pytest.fixture
+def finished(folder, baseline):
+    """A folder with a copy of the finished results, which has new file times."""
+    shutil.copytree(baseline.results, folder.results, copy_function=shutil.copy)
+    return folder
+
+
+@pytest.fixture
+def slurm():
+    if os.environ.get("SPTMLE_TEST_SLURM") != "1":
+        pytest.skip("needs `scripts/local-slurm start` (as root) and SPTMLE_TEST_SLURM=1")
+    subprocess.run(["scontrol", "ping"], check=True, timeout=60)

@@ -1,0 +1,21 @@
+"""A plug-in estimator by which a test can stop a run in the middle of a block.
+
+It fails on some samples. At the smaller sample size, which is computed last, it waits for as
+long as the study folder has a file called `hold`, and says so in `waiting/`.
+"""
+
+import os
+import time
+from pathlib import Path
+
+
+def probe(replicate):
+    folder = Path(os.environ.get("PROBE_FOLDER", "nowhere"))
+    if len(replicate.Y) == 30 and (folder / "hold").exists():
+        job = os.environ.get("SLURM_JOB_ID", "")
+        (folder / "waiting" / f"{os.getpid()}-{job}").touch()
+        while (folder / "hold").exists():
+            time.sleep(0.1)
+    if replicate.W[0, 0] > 0.5:
+        raise ValueError("an unlucky first row")
+    return replicate.Y.mean()

@@ -1,0 +1,70 @@
+"""Faults in mid-run. Those of Dask and Slurm are with their executors' tests."""
+
+import os
+import resource
+import signal
+import subprocess
+
+import psutil
+import pytest
+
+
+def test_after_kill_9_the_same_command_finishes(folder, baseline):
+    process, _, _ = folder.hold()
+    children = psutil.Process(process.pid).children(recursive=True)
+    process.kill()
+    folder.wait_for_exit(children)
+    folder.release()
+    kept = folder.blocks()
+    assert len(kept) == 4
+    half_written = next(iter(kept)).with_name(".000001.partial-0.parquet")
+    half_written.write_bytes(b"PAR1")
+
+    assert {n for _, n, _, _ in folder.computes()} == {30}
+    assert not half_written.exists()
+    folder.assert_same_as(baseline.results)
+
+
+def test_a_killed_worker_and_ctrl_c_stop_the_run_with_a_message(folder, baseline):
+    process, worker, _ = folder.hold()
+    os.kill(worker, signal.SIGKILL)
+    assert "Error: A worker process was killed" in folder.finish(process, succeeds=False)
+
+    next((folder.path / "waiting").iterdir()).unlink()
+    process, _, _ = folder.hold()
+    os.killpg(process.pid, signal.SIGINT)
+    output = folder.finish(process, succeeds=False)
+    assert "the same command carries on" in output and "Traceback" not in output
+
+    folder.release()
+    folder.run()
+    folder.assert_same_as(baseline.results)
+
+
+@pytest.fixture
+def small_disk(folder):
+    """Whether the results are on a file system of their own. Mounting one needs root."""
+    folder.results.mkdir()
+    mount = ["mount", "-t", "tmpfs", "-o", "size=2m", "tmpfs", folder.results]
+    mounted = subprocess.run(mount, capture_output=True).returncode == 0
+    yield mounted
+    if mounted:
+        subprocess.run(["umount", "--lazy", folder.results], check=True)
+
+
+def test_a_full_disk_stops_the_run_with_a_message(folder, baseline, small_disk):
+    process, worker, _ = folder.hold()
+    filler = folder.results / "filler"
+    if small_disk:
+        with pytest.raises(OSError, match="No space"):
+            filler.write_bytes(bytes(3 * 2**20))
+    else:
+        resource.prlimit(worker, resource.RLIMIT_FSIZE, (1000, 1000))
+    folder.release()
+    output = folder.finish(process, succeeds=False)
+    assert "Error: The disk is full" in output and "Traceback" not in output
+    assert len(list(folder.results.glob("blocks/*/*"))) == 4
+
+    filler.unlink(missing_ok=True)
+    assert {n for _, n, _, _ in folder.computes()} == {30}
+    folder.assert_same_as(baseline.results)

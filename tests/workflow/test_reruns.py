@@ -1,0 +1,115 @@
+"""Each row of the table in docs/reruns.md, through Snakemake."""
+
+import os
+import shutil
+from itertools import product
+from pathlib import Path
+
+import pytest
+import yaml
+
+import sptmle
+from sptmle.sweep import workflow_root
+
+
+def rows(
+    dgps=("linear", "own"),
+    sizes=(30, 40),
+    replicates=range(1, 6),
+    estimators=("tmle", "sptmle", "probe"),
+):
+    return sorted(product(dgps, sizes, replicates, estimators))
+
+
+def test_a_copy_a_move_file_times_comments_and_order_cost_nothing(finished):
+    finished.results.rename(finished.path / "moved")
+    finished.edit(results="moved", block_size=2)
+    reordered = yaml.safe_dump(dict(reversed(finished.config.items())), sort_keys=False)
+    finished.file.write_text(f"# A comment\n{reordered}")
+    for age, path in enumerate(sorted(finished.results.rglob("*"))):
+        os.utime(path, (10**9 - age, 10**9 - age))
+    output = finished.run(target="all")
+    assert "Nothing to be done" in output
+    assert "Coverage" in output and "moved/report.html" in output
+
+
+def test_deleted_empty_and_truncated_blocks_are_computed_again(finished, baseline):
+    deleted, empty, truncated = sorted(finished.blocks())[::3]
+    lost = sorted(row for path in (deleted, empty, truncated) for row in finished.contents(path))
+    deleted.unlink()
+    empty.write_bytes(b"")
+    truncated.write_bytes(truncated.read_bytes()[:-100])
+    assert finished.computes() == lost
+    finished.assert_same_as(baseline.results)
+
+
+def test_a_damaged_table_is_rebuilt_from_the_blocks(finished, baseline):
+    (finished.results / "performance.csv").write_text("dgp,n\n")
+    assert finished.computes() == []
+    finished.assert_same_as(baseline.results)
+
+
+def test_a_new_dgp_and_a_new_size_cost_their_cells(finished):
+    finished.edit(dgps=["step", *finished.config["dgps"]], sample_sizes=[35, 30, 40])
+    assert finished.computes() == sorted(rows(["step"], [30, 35, 40]) + rows(sizes=[35]))
+    finished.assert_fresh()
+
+
+def test_more_replicates_cost_the_new_ones(finished):
+    finished.edit(replicates=7)
+    assert finished.computes() == rows(replicates=[6, 7])
+    finished.assert_fresh()
+
+
+def test_an_edited_dgp_costs_that_dgp(finished):
+    linear, own = finished.config["dgps"]
+    finished.edit(dgps=[linear, own | {"outcome": "bernoulli(expit(W1 + 2*A))"}])
+    assert finished.computes() == rows(dgps=["own"])
+    finished.assert_fresh()
+
+
+def test_a_new_a_changed_and_an_edited_estimator_cost_themselves(finished):
+    tmle, _, probe = finished.config["estimators"]
+    finished.edit(estimators=["hal", tmle, {"name": "sptmle", "propensity": "glm"}, probe])
+    plug_in = finished.path / "probe.py"
+    plug_in.write_text(plug_in.read_text().replace("Y.mean()", "A.mean()"))
+    assert finished.computes() == rows(estimators=["hal", "sptmle", "probe"])
+    finished.assert_fresh()
+
+
+def test_a_new_seed_costs_everything(finished):
+    finished.edit(seed=8)
+    assert finished.computes() == rows()
+    finished.assert_fresh()
+
+
+def test_removing_renaming_and_restoring_cost_nothing(finished, baseline):
+    renamed = finished.config["dgps"][1] | {"name": "../renamed"}
+    estimators = [{"name": "ours", "method": "sptmle"}, "tmle"]
+    finished.edit(dgps=[renamed], sample_sizes=[40], replicates=4, estimators=estimators)
+    assert finished.computes() == []
+    finished.assert_fresh()
+    assert not (finished.results / "report.html").exists(), "it showed the earlier study"
+
+    finished.edit(**baseline.config)
+    assert finished.computes() == []
+    finished.assert_same_as(baseline.results)
+
+
+@pytest.mark.parametrize("changes_sptmle", [False, True])
+def test_a_release_costs_what_its_numerics_change(finished, baseline, changes_sptmle):
+    # The study folder comes first on the path, so this copy stands in for an upgrade.
+    release = finished.path / "sptmle"
+    shutil.copytree(Path(sptmle.__file__).parent, release)
+    for name in "Snakefile", "workflow":
+        (release / "_workflow").mkdir(exist_ok=True)
+        (release / "_workflow" / name).symlink_to(workflow_root() / name)
+    with (release / "__init__.py").open("a") as file:
+        file.write('__version__ = "99.0"\n')
+    if changes_sptmle:
+        with (release / "estimators" / "settings.py").open("a") as file:
+            file.write('NUMERICS["method:sptmle"] += 1\n')
+
+    assert finished.computes() == (rows(estimators=["sptmle"]) if changes_sptmle else [])
+    assert '"sptmle": "99.0"' in (finished.results / "provenance.json").read_text()
+    finished.assert_same_as(baseline.results)
