@@ -1,8 +1,10 @@
 """Axis ranges and ticks, shared by the printed figure and the page's inline plots."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, floor, log10
+
+from sptmle.reporting.formatting import compact
 
 # Plots ignore what lies beyond these, so that no range can overflow or vanish.
 LARGEST = 1e100
@@ -24,10 +26,19 @@ class Axis:
             share = (value - self.low) / (self.high - self.low)
         return min(max(share, -1.0), 2.0)
 
+    def widened(self, below: float, above: float) -> "Axis":
+        """The same ticks, with these shares of the panel left free at its ends."""
+        below, above = (share / (1 - below - above) for share in (below, above))
+        if self.log:
+            ratio = self.high / self.low
+            return replace(self, low=self.low / ratio**below, high=self.high * ratio**above)
+        span = self.high - self.low
+        return replace(self, low=self.low - span * below, high=self.high + span * above)
+
     def labels(self) -> list[tuple[float, str]]:
         """The position and the text of each tick."""
-        for digits in range(4, 17):
-            texts = [_tick_text(tick, digits) for tick in self.ticks]
+        for digits in range(6, 17):
+            texts = [compact(tick, digits) for tick in self.ticks]
             if len(set(texts)) == len(texts):
                 break
         return [(self.position(tick), text) for tick, text in zip(self.ticks, texts, strict=True)]
@@ -37,9 +48,13 @@ def linear_axis(low: float, high: float, most_ticks: int = 6) -> Axis:
     span = high - low
     margin = 0.06 * span if span > 1e-12 * abs(high) + SMALLEST else 0.05 * abs(high) + 0.01
     low, high = low - margin, high + margin
-    decade = 10.0 ** floor(log10((high - low) / most_ticks))
-    step = next(m * decade for m in (1, 2, 5, 10, 20) if (high - low) / (m * decade) < most_ticks)
-    return Axis(low, high, [k * step for k in range(ceil(low / step), floor(high / step) + 1)])
+    return Axis(low, high, _round_values(low, high, most_ticks))
+
+
+def _round_values(low: float, high: float, most: int) -> list[float]:
+    decade = 10.0 ** floor(log10((high - low) / most))
+    step = next(m * decade for m in (1, 2, 5, 10, 20) if (high - low) / (m * decade) < most)
+    return [k * step for k in range(ceil(low / step), floor(high / step) + 1)]
 
 
 def log_axis(low: float, high: float) -> Axis:
@@ -48,9 +63,9 @@ def log_axis(low: float, high: float) -> Axis:
     decades = range(floor(log10(low)), ceil(log10(high)) + 1)
     for multiples in (1,), (1, 3), (1, 2, 5), (1, 1.5, 2, 3, 5, 7):
         ticks = [m * 10.0**k for k in decades for m in multiples if low <= m * 10.0**k <= high]
-        if len(ticks) >= 3:
+        if len(ticks) >= 4:
             return Axis(low, high, ticks[:: ceil(len(ticks) / 6)], log=True)
-    return Axis(low, high, [t for t in linear_axis(low, high).ticks if low <= t <= high], log=True)
+    return Axis(low, high, _round_values(low, high, 6), log=True)
 
 
 def design_axis(values: Sequence[float], log: bool) -> Axis:
@@ -61,16 +76,11 @@ def design_axis(values: Sequence[float], log: bool) -> Axis:
         margin = (high / low) ** room if high > low else 2
         axis = Axis(low / margin, high * margin, (), log=True)
     else:
-        margin = (high - low) * room or 1
+        margin = (high - low) * room or abs(high) or 1
         axis = Axis(low - margin, high + margin, ())
     ticks = [low]
     for value in sorted(values):
-        characters = len(_tick_text(value, 4)) + len(_tick_text(ticks[-1], 4))
+        characters = len(compact(value)) + len(compact(ticks[-1]))
         if axis.position(value) - axis.position(ticks[-1]) > 0.021 * characters + 0.02:
             ticks.append(value)
     return Axis(axis.low, axis.high, ticks, log)
-
-
-def _tick_text(value: float, digits: int) -> str:
-    text = f"{value:z.{max(digits, 6) if abs(value) >= 1e4 else digits}g}"
-    return text.replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")

@@ -10,7 +10,14 @@ from statistics import NormalDist
 import numpy as np
 
 from sptmle.reporting.cells import Replicates
-from sptmle.reporting.measures import Measure, mean, se_ratio, squared_deviations, variance
+from sptmle.reporting.measures import (
+    Measure,
+    mean,
+    se_ratio,
+    squared_deviations,
+    variance,
+    variance_mcse,
+)
 
 # Equally likely values with mean 0 and variance 1: a deterministic stand-in for normal draws.
 _NORMAL_GRID = np.array([NormalDist().inv_cdf((step + 0.5) / 40) for step in range(40)])
@@ -34,7 +41,7 @@ def differences(first: Replicates, second: Replicates) -> dict[str, Measure]:
         "abs_bias": _absolute_bias(first_errors, second_errors),
         "variance": Measure(
             variance(first.estimate).value - variance(second.estimate).value,
-            mean(squared_deviations(first.estimate) - squared_deviations(second.estimate)).mcse,
+            variance_mcse(squared_deviations(first.estimate) - squared_deviations(second.estimate)),
         ),
         "mse": mean(first_errors**2 - second_errors**2),
         "coverage": mean((first.covers.astype(float) - second.covers)[intervals]),
@@ -64,7 +71,7 @@ def _se_ratio(first: Replicates, second: Replicates) -> Measure:
     value = se_ratio(first).value - se_ratio(second).value
     if np.isnan(value):
         return Measure()
-    return Measure(value, mean(_se_ratio_influence(first) - _se_ratio_influence(second)).mcse)
+    return Measure(value, variance_mcse(_se_ratio_influence(first) - _se_ratio_influence(second)))
 
 
 def _se_ratio_influence(replicates: Replicates) -> np.ndarray:

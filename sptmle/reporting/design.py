@@ -38,7 +38,9 @@ class Design:
 
     def level(self, estimator: str) -> float:
         """The nominal coverage of an estimator's intervals."""
-        return float(self.estimators[estimator]["definition"].get("level", DEFAULT_LEVEL))
+        level = self.estimators[estimator]["definition"].get("level")
+        # A plug-in's option of this name may mean something else.
+        return level if isinstance(level, float) and 0 < level < 1 else DEFAULT_LEVEL
 
     def caption(self) -> str:
         scale = ", on the log scale" if self.log_scale else ""

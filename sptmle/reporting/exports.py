@@ -1,6 +1,7 @@
 """The performance table as Markdown and as LaTeX."""
 
 import re
+import textwrap
 import unicodedata
 from collections.abc import Sequence
 
@@ -101,11 +102,15 @@ def _latex_table(title: str, rows: list[Row], measures: Sequence[str], design: D
         r"\bottomrule \endfoot",
     ]
     for dgp, group in group_by(rows, "dgp").items():
-        lines.append(
-            rf"\midrule \multicolumn{{{len(header)}}}{{l}}{{\textbf{{{latex_text(dgp)}}}}} \\*"
-        )
+        lines.append(rf"\midrule \multicolumn{{{len(header)}}}{{l}}{{{_latex_heading(dgp)}}} \\*")
         for row in group:
             cells = [str(row["n"]), latex_text(row["estimator"]), str(row["failures"])]
             cells += [re.sub("^-", "$-$", measure_text(row, measure)) for measure in measures]
             lines.append(rf"{' & '.join(cells)} \\")
     return "\n".join([*lines, r"\end{longtable}", r"\endgroup", ""])
+
+
+def _latex_heading(name: str) -> str:
+    """A long name takes several lines, or it would push the last column off the page."""
+    lines = [rf"\textbf{{{latex_text(line)}}}" for line in textwrap.wrap(name, 70)]
+    return lines[0] if len(lines) == 1 else r"\shortstack[l]{" + r"\\".join(lines) + "}"

@@ -1,22 +1,26 @@
 """The main figure: performance.png, and performance.pdf with as many pages as it takes."""
 
-from math import ceil
+from collections.abc import Iterable
+from math import ceil, nan
 from pathlib import Path
+from typing import Any
 
 import matplotlib.style
+import numpy as np
 from matplotlib import font_manager
-from matplotlib.axes import Axes
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
 from matplotlib.path import Path as Outline
+from matplotlib.transforms import Bbox, BboxTransformTo, TransformedBbox
 
 from sptmle.atomic import atomic_path
 from sptmle.reporting.csv_tables import read_csv
 from sptmle.reporting.design import Design, read_design
 from sptmle.reporting.formatting import printable, shorten
-from sptmle.reporting.panels import Panel, Strip, parameter_strips, sample_size_strips
+from sptmle.reporting.panels import Panel
+from sptmle.reporting.strips import Strip, parameter_strips, sample_size_strips
 from sptmle.reporting.styles import style
 
 STRIPS_PER_PAGE = 5
@@ -30,19 +34,7 @@ _PANEL_HEIGHT = 1.13
 _LEGEND_LINE = 0.16
 _FOOTER = 0.36
 
-_RC = {
-    "font.size": 7,
-    "font.family": "DejaVu Sans",
-    "text.parse_math": False,
-    "pdf.fonttype": 42,
-    "axes.linewidth": 0.6,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    **{f"{axis}tick.labelsize": 6.5 for axis in "xy"},
-    **{f"{axis}tick.major.size": 2 for axis in "xy"},
-    **{f"{axis}tick.major.pad": 2 for axis in "xy"},
-    **{f"{axis}tick.major.width": 0.6 for axis in "xy"},
-}
+_RC = {"font.size": 7, "font.family": "DejaVu Sans", "text.parse_math": False, "pdf.fonttype": 42}
 
 
 def write_figures(results: Path) -> None:
@@ -58,7 +50,11 @@ def write_figures(results: Path) -> None:
             note = f"The first {MAX_PNG_STRIPS} of {len(by_size)} DGPs; the PDF has all."
         with atomic_path(results / "performance.png") as temporary:
             figure = draw_page(by_size[:MAX_PNG_STRIPS], design, note)
-            figure.savefig(temporary, dpi=200, metadata={"Software": None})
+            figure.savefig(
+                temporary,
+                dpi=300 if len(by_size) <= STRIPS_PER_PAGE else 200,
+                metadata={"Software": None},
+            )
         note = f"{left_out} more slices of the grid are not drawn." if left_out else ""
         with (
             atomic_path(results / "performance.pdf") as temporary,
@@ -90,7 +86,7 @@ def draw_page(strips: list[Strip], design: Design, note: str = "") -> Figure:
         bottom = top - 0.37 - _PANEL_HEIGHT
         for column, panel in enumerate(strip.panels):
             box = (0.064 + column * 0.248, bottom / height, 0.184, _PANEL_HEIGHT / height)
-            _draw_panel(figure.add_axes(box), panel)
+            _draw_panel(figure, Bbox.from_bounds(*box), panel)
     footer = (
         f"{design.caption()}. Bars: ±1.96 Monte Carlo SEs. {note}\n"
         "Dashed: no bias, the efficiency bound over n, nominal coverage. "
@@ -102,39 +98,41 @@ def draw_page(strips: list[Strip], design: Design, note: str = "") -> Figure:
     return figure
 
 
-def _draw_panel(axes: Axes, panel: Panel) -> None:
-    axes.set_title(panel.title, size=7.5, pad=3, y=1)
-    axes.set(xlim=(0, 1), ylim=(0, 1))
-    if not panel.series:
-        axes.set_axis_off()
-        axes.text(0.5, 0.5, panel.why_empty, ha="center", color="#666666")
+def _draw_panel(figure: Figure, box: Bbox, panel: Panel) -> None:
+    """Draws straight onto the figure: a matplotlib Axes for each panel takes much longer."""
+    area = TransformedBbox(box, figure.transFigure)
+    place = BboxTransformTo(area)
+
+    def write(x: float, y: float, text: str, **look: Any) -> None:
+        figure.text(x, y, text, transform=place, **{"ha": "center", "va": "center", **look})
+
+    def draw(lines: Iterable[Iterable[tuple[float, float]]], clip: bool, **look: Any) -> None:
+        # One artist for many lines: nan lifts the pen.
+        x, y = np.reshape([point for line in lines for point in (*line, (nan, nan))], (-1, 2)).T
+        figure.add_artist(Line2D(x, y, transform=place, clip_box=area, clip_on=clip, **look))
+
+    write(0.5, 1.07, panel.title, size=7.5)
+    if panel.why_empty:
+        write(0.5, 0.5, panel.why_empty, color="#666666")
         return
-    for drawn, axis in (axes.xaxis, panel.x_axis), (axes.yaxis, panel.y_axis):
-        ticks = axis.labels()
-        drawn.set_ticks([at for at, _ in ticks], [text for _, text in ticks])
-    axes.set_xlabel(_label(panel.x_label, 28))
-    axes.xaxis.set_label_coords(0.5, -0.16)
-    axes.yaxis.set_label_coords(0, 0.5)
-    axes.grid(axis="y", color="#e8e8e8", linewidth=0.5)
-    axes.set_axisbelow(True)
-    for line in panel.references:
-        axes.plot(*zip(*line, strict=True), color="#555555", linewidth=0.7, dashes=(4, 2))
-    size = 1.0 if len(panel.series) <= 6 else 0.75
-    for index, points in panel.series.items():
-        x, y, low, high = zip(*points, strict=True)
-        axes.vlines(x, low, high, color=style(index).colour, linewidth=0.6)
-        axes.plot(x, y, **_line_style(index, size))
+    x_ticks, y_ticks = panel.x_axis.labels(), panel.y_axis.labels()
+    draw([[(0, y), (1, y)] for y, _ in y_ticks], False, color="#e8e8e8", linewidth=0.5)
+    ticks = [[(x, 0), (x, -0.025)] for x, _ in x_ticks] + [[(0, y), (-0.02, y)] for y, _ in y_ticks]
+    draw([[(0, 1), (0, 0), (1, 0)], *ticks], False, color="black", linewidth=0.6)
+    for x, text in x_ticks:
+        write(x, -0.085, text, size=6.5)
+    for y, text in y_ticks:
+        write(-0.035, y, text, size=6.5 if len(text) < 8 else 5, ha="right")
+    write(0.5, -0.19, _label(panel.x_label, 28))
+    draw(panel.references, True, color="#555555", linewidth=0.7, dashes=(4, 2))
+    size = 1.0 if len({series.estimator for series in panel.series}) <= 6 else 0.75
+    for index, points in panel.series:
+        bars = [[(point.x, point.low), (point.x, point.high)] for point in points]
+        draw(bars, True, color=style(index).colour, linewidth=0.6, solid_capstyle="butt")
+        draw([[(point.x, point.y) for point in points]], True, **_line_style(index, size))
+    backing = {"facecolor": "white", "edgecolor": "none", "pad": 0.4}
     for mark in panel.off_scale:
-        axes.text(
-            mark.x,
-            mark.y,
-            mark.text,
-            color=style(mark.estimator).colour,
-            size=5.5,
-            ha="center",
-            va="center",
-            bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.4},
-        )
+        write(mark.x, mark.y, mark.text, color=style(mark.estimator).colour, size=5, bbox=backing)
 
 
 def _line_style(index: int, size: float) -> dict:

@@ -49,6 +49,11 @@ def number(value: float | None, digits: int = 3) -> str:
     return "" if value is None or isnan(value) else f"{value:z.{digits}g}"
 
 
+def compact(value: float, digits: int = 6) -> str:
+    """For plots, where room is short: 1e-5, not 1e-05."""
+    return number(value, digits).replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
+
+
 def printable(text: str) -> str:
     """One line, with control characters spelled out."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

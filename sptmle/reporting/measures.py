@@ -24,7 +24,7 @@ def performance(replicates: Replicates, efficient_variance: float) -> dict[str, 
     errors = replicates.estimate - replicates.truth
     intervals = replicates.take(replicates.has_interval)
     spread = variance(replicates.estimate)
-    robust_mcse = mean(squared_deviations(replicates.estimate)).mcse
+    robust_mcse = variance_mcse(squared_deviations(replicates.estimate))
     bound = efficient_variance if efficient_variance > 0 else nan
     return {
         **columns("bias", mean(errors)),
@@ -62,6 +62,12 @@ def variance(values: np.ndarray) -> Measure:
         return Measure()
     value = squared_deviations(values).sum() / (len(values) - 1)
     return Measure(value, value * np.sqrt(2 / (len(values) - 1)))
+
+
+def variance_mcse(terms: np.ndarray) -> float:
+    """The SE of a mean of terms built on squared deviations, which assumes no distribution."""
+    # Two values are equally far from their mean, which would pass for certainty.
+    return mean(terms).mcse if len(terms) > 2 else nan
 
 
 def proportion(hits: np.ndarray) -> Measure:

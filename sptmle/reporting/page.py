@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 
 from sptmle.atomic import atomic_path
 from sptmle.reporting import formatting
@@ -15,8 +16,9 @@ from sptmle.reporting.cells import read_cells
 from sptmle.reporting.csv_tables import Row, group_by, read_csv
 from sptmle.reporting.design import Design, read_design, require_file
 from sptmle.reporting.diagnostics import DIAGNOSTIC_COLUMNS, SUMMARIES, FailureTally, summarise
-from sptmle.reporting.panels import ERROR_BAR, parameter_strips, sample_size_strips, spread
+from sptmle.reporting.panels import ERROR_BAR
 from sptmle.reporting.replicate_plots import ZIP_INTERVALS, distribution_plot, zip_plots
+from sptmle.reporting.strips import parameter_strips, sample_size_strips, spread
 from sptmle.reporting.styles import style
 from sptmle.reporting.svg import marker_outline, panel_plot
 
@@ -105,6 +107,11 @@ def _download(path: Path) -> str | None:
     return f"data:text/plain;charset=utf-8;base64,{b64encode(path.read_bytes()).decode()}"
 
 
+def _measure_cell(row: Row, measure: str) -> Markup:
+    value, mcse = formatting.measure_parts(row, measure)
+    return Markup("{} <small>({})</small>" if mcse else "{}").format(value, mcse)
+
+
 def _is_clear(row: Row, measure: str) -> bool:
     mcse = formatting.mcse_of(row, measure)
     return isfinite(mcse) and abs(row[measure]) > ERROR_BAR * mcse
@@ -126,7 +133,7 @@ def _environment() -> Environment:
         compared=_COMPARED,
         summaries=SUMMARIES,
         zip_intervals=ZIP_INTERVALS,
-        measure_text=formatting.measure_text,
+        measure_cell=_measure_cell,
         is_clear=_is_clear,
         style=style,
         marker_outline=marker_outline,

@@ -3,25 +3,28 @@
 Positions are fractions of a panel, so that matplotlib and the page draw the same picture.
 """
 
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import groupby, pairwise
 from math import isfinite, isnan, log, nan
+from operator import itemgetter
 from statistics import median_low
 from typing import NamedTuple
 
-from sptmle.reporting.axes import LARGEST, SMALLEST, Axis, design_axis, linear_axis, log_axis
+from sptmle.reporting.axes import LARGEST, SMALLEST, Axis, linear_axis, log_axis
 from sptmle.reporting.csv_tables import Row, group_by
 from sptmle.reporting.design import Design
-from sptmle.reporting.formatting import INTERVAL_MEASURES, LABELS, MAIN_MEASURES, mcse_of, number
+from sptmle.reporting.formatting import INTERVAL_MEASURES, LABELS, compact, mcse_of
 
 ERROR_BAR = 1.96
-MAX_PARAMETER_STRIPS = 30
-_LOG_MEASURES = ("variance", "mse", "variance_to_bound", "ci_width")
+_FALLING_MEASURES = ("variance", "mse", "ci_width")
+_LOG_MEASURES = (*_FALLING_MEASURES, "variance_to_bound")
 # A value this many times farther out than the typical estimator's does not set the axis.
 _WILD_LINEAR = 4
 _WILD_LOG = 20
+# Of the labels at a panel's edge, as fractions of the panel.
+_CHARACTER_WIDTH = 0.033
+_LINE_HEIGHT = 0.075
+_MAX_LABEL_LINES = 3
 
 
 class Point(NamedTuple):
@@ -29,6 +32,13 @@ class Point(NamedTuple):
     y: float
     low: float
     high: float
+
+
+class Series(NamedTuple):
+    """Points joined by a line. `estimator` is a place in the study's list."""
+
+    estimator: int
+    points: list[Point]
 
 
 class OffScale(NamedTuple):
@@ -46,95 +56,37 @@ class Panel:
     x_label: str
     x_axis: Axis
     y_axis: Axis
-    # By the estimator's place in the study. Empty when the measure is nowhere defined.
-    series: dict[int, list[Point]]
+    series: list[Series]
     references: list[list[tuple[float, float]]]
     off_scale: list[OffScale]
 
     @property
-    def why_empty(self) -> str:
+    def why_empty(self) -> str | None:
+        if self.series or self.off_scale:
+            return None
         of_intervals = self.title in (LABELS[measure] for measure in INTERVAL_MEASURES)
         return "no intervals" if of_intervals else "not defined"
 
 
-@dataclass(frozen=True)
-class Strip:
-    """The panels of one DGP, or of one slice through a grid."""
-
-    title: str
-    panels: list[Panel]
-
-
-def sample_size_strips(
-    rows: list[Row], design: Design, measures: Sequence[str] = MAIN_MEASURES
-) -> list[Strip]:
-    axis = design_axis(design.sample_sizes, log=True)
-    strips = []
-    for dgp, group in group_by(rows, "dgp").items():
-        placed = [{**row, "x": row["n"]} for row in group]
-        strips.append(Strip(dgp, [_panel(placed, design, name, "n", axis) for name in measures]))
-    return strips
-
-
-def parameter_strips(rows: list[Row], design: Design) -> tuple[list[Strip], int]:
-    """Strips with a parameter on the axis and all else held fixed, and how many were left out."""
-    slices: dict[tuple[str, str], dict[tuple, list[Row]]] = {}
-    for row in rows:
-        dgp = design.dgps[row["dgp"]]
-        for name, value in dgp["parameters"].items():
-            fixed = (*(item for item in dgp["parameters"].items() if item[0] != name),)
-            by_fixed = slices.setdefault((dgp["family"], name), {})
-            by_fixed.setdefault((*fixed, ("n", row["n"])), []).append({**row, "x": value})
-    varied = {
-        key: [item for item in by_fixed.items() if len(group_by(item[1], "x")) > 1]
-        for key, by_fixed in slices.items()
-    }
-    total = sum(map(len, varied.values()))
-    share = max(MAX_PARAMETER_STRIPS // max(sum(map(bool, varied.values())), 1), 1)
-    strips = []
-    for (family, name), items in varied.items():
-        for fixed, group in items if total <= MAX_PARAMETER_STRIPS else spread(items, share):
-            values = sorted(group_by(group, "x"))
-            axis = design_axis(values, log=values[0] > 0 and values[-1] > 20 * values[0])
-            held = ", ".join(f"{key} = {number(value, 10)}" for key, value in fixed)
-            panels = [_panel(group, design, measure, name, axis) for measure in MAIN_MEASURES]
-            strips.append(Strip(f"{family} against {name}, at {held}", panels))
-    return strips, total - len(strips)
-
-
-def spread(items: list, most: int) -> list:
-    """At most so many items, evenly spaced from the first to the last."""
-    if len(items) <= most:
-        return items
-    return [items[round(step * (len(items) - 1) / max(most - 1, 1))] for step in range(most)]
-
-
-def _panel(rows: list[Row], design: Design, measure: str, x_label: str, x_axis: Axis) -> Panel:
+def make_panel(rows: list[Row], design: Design, measure: str, x_label: str, x_axis: Axis) -> Panel:
+    """`rows` are those of performance.csv, each with its value on the x axis as `x`."""
     rows = sorted((row for row in rows if not isnan(row[measure])), key=lambda row: row["x"])
     references = _references(rows, design, measure)
     y_axis = _y_axis(rows, measure, [y for line in references for _, y in line])
-    by_estimator = group_by(rows, "estimator")
-    present = [(k, name) for k, name in enumerate(design.estimators) if name in by_estimator]
-    places = sorted({x_axis.position(row["x"]) for row in rows})
-    gap = min((right - left for left, right in pairwise(places)), default=1.0)
-    # Estimators stand side by side, or their error bars would hide each other.
-    dodge = min(0.55 * gap / max(len(present), 1), 0.03 if len(places) > 1 else 0.08)
-    series: dict[int, list[Point]] = {}
-    off_scale = []
-    labels_at: Counter[tuple[float, bool]] = Counter()
-    for rank, (index, name) in enumerate(present):
-        for row in by_estimator[name]:
-            x = x_axis.position(row["x"]) + dodge * (rank - (len(present) - 1) / 2)
-            point = Point(x, *map(y_axis.position, (row[measure], *_error_bar(row, measure))))
-            series.setdefault(index, []).append(point)
-            if not 0 <= point.y <= 1:
-                above = point.y > 1
-                inset = 0.05 + 0.08 * labels_at[row["x"], above]
-                labels_at[row["x"], above] += 1
-                y, arrow = (1 - inset, "↑") if above else (inset, "↓")
-                text = arrow + number(row[measure], 2)
-                margin = 0.021 * len(text)
-                off_scale.append(OffScale(index, min(max(x, margin), 1 - margin), y, text))
+    rows = _side_by_side(rows, design, measure, x_axis)
+    for row in rows:
+        row["shown"] = y_axis.low <= row[measure] <= y_axis.high
+    off_scale, y_axis = _write_at_edges([row for row in rows if not row["shown"]], measure, y_axis)
+
+    def point(row: Row) -> Point:
+        return Point(row["at"], *map(y_axis.position, (row[measure], *_error_bar(row, measure))))
+
+    series = [
+        Series(index, [point(row) for row in stretch])
+        for index, group in sorted(group_by(rows, "index").items())
+        for shown, stretch in groupby(group, itemgetter("shown"))
+        if shown
+    ]
     lines = [[(x_axis.position(x), y_axis.position(y)) for x, y in line] for line in references]
     # A reference that does not vary spans the panel, so that it shows at a single x too.
     lines = [
@@ -142,6 +94,47 @@ def _panel(rows: list[Row], design: Design, measure: str, x_label: str, x_axis: 
         for line in lines
     ]
     return Panel(LABELS[measure], x_label, x_axis, y_axis, series, lines, off_scale)
+
+
+def _side_by_side(rows: list[Row], design: Design, measure: str, x_axis: Axis) -> list[Row]:
+    """Adds each estimator's `index`, and a position `at` that keeps error bars apart."""
+    indices = {name: index for index, name in enumerate(design.estimators)}
+    present = sorted(group_by(rows, "estimator"), key=indices.__getitem__)
+    places = sorted({x_axis.position(row["x"]) for row in rows})
+    gap = min((right - left for left, right in pairwise(places)), default=1.0)
+    step = min(0.55 * gap / max(len(present), 1), 0.03 if len(places) > 1 else 0.08)
+    if measure in _FALLING_MEASURES and len({row["n"] for row in rows}) > 1:
+        # On a steep line, a shift to the right would pass for a higher value.
+        step /= 5
+    shifts = {name: step * (rank - (len(present) - 1) / 2) for rank, name in enumerate(present)}
+    return [
+        {
+            **row,
+            "index": indices[row["estimator"]],
+            "at": x_axis.position(row["x"]) + shifts[row["estimator"]],
+        }
+        for row in rows
+    ]
+
+
+def _write_at_edges(rows: list[Row], measure: str, axis: Axis) -> tuple[list[OffScale], Axis]:
+    """Labels for values beyond the axis, and the axis with room made for them."""
+    labels = []
+    # For the top and the bottom edge, where the text on each line ends.
+    ends: dict[bool, list[float]] = {True: [], False: []}
+    for row in sorted(rows, key=itemgetter("at")):
+        above = row[measure] > axis.high
+        text = ("↑" if above else "↓") + compact(float(f"{row[measure]:.2g}"))
+        half = _CHARACTER_WIDTH * len(text) / 2
+        x = min(max(row["at"], half), 1 - half)
+        taken = ends[above]
+        line = next((line for line, end in enumerate(taken) if end < x - half), len(taken))
+        if line >= _MAX_LABEL_LINES:
+            line, x, text = _MAX_LABEL_LINES, row["at"], text[0]
+        taken[line : line + 1] = [x + half]
+        inset = _LINE_HEIGHT * (line + 0.6)
+        labels.append(OffScale(row["index"], x, 1 - inset if above else inset, text))
+    return labels, axis.widened(_LINE_HEIGHT * len(ends[False]), _LINE_HEIGHT * len(ends[True]))
 
 
 def _error_bar(row: Row, measure: str) -> tuple[float, float]:

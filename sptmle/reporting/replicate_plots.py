@@ -13,7 +13,7 @@ from sptmle.reporting.svg import Frame, path, text
 
 ZIP_INTERVALS = 100
 _BINS = 40
-_ROW_HEIGHT = 34
+_ROW_HEIGHT = 38
 _ZIP = Frame(width=140, height=110, left=8, right=8)
 
 
@@ -35,12 +35,13 @@ def distribution_plot(cell: Cell, design: Design) -> Markup:
         base = _ROW_HEIGHT * (index + 1) - 1
         counts, _ = np.histogram(replicates.estimate, _BINS, (axis.low, axis.high))
         # Rounding up keeps a lone outlier visible.
-        heights = np.ceil(counts * (_ROW_HEIGHT - 13) / max(counts.max(), 1)).astype(int)
+        heights = np.ceil(counts * (_ROW_HEIGHT - 16) / max(counts.max(), 1)).astype(int)
         steps = "".join(f"V{base - height}h{frame.width // _BINS}" for height in heights)
+        parts.append(path(f"M0,{base}h{frame.width}", "grid"))
         parts.append(path(f"M0,{base}{steps}V{base}z", f"histogram e{index}"))
         beyond = len(replicates.estimate) - counts.sum()
         note = f"{beyond} beyond" if beyond else "" if counts.any() else "all failed"
-        label_line = base - _ROW_HEIGHT + 11
+        label_line = base - _ROW_HEIGHT + 14
         parts.append(text(0, label_line, shorten(name, 28 if note else 38), "start"))
         if note:
             parts.append(text(frame.width, label_line, note, "end"))
@@ -58,7 +59,7 @@ def zip_plots(cell: Cell, design: Design) -> list[ZipPlot]:
     if not with_intervals:
         return []
     ends = [np.concatenate([each.ci_low, each.ci_high]) for each in with_intervals.values()]
-    axis = _shared_axis(ends, next(iter(with_intervals.values())).truth, most_ticks=4)
+    axis = _shared_axis(ends, next(iter(with_intervals.values())).truth, most_ticks=5)
     return [
         ZipPlot(name, float(each.covers.mean()), _zip_plot(each, axis, design.level(name)))
         for name, each in with_intervals.items()

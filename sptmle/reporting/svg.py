@@ -75,12 +75,12 @@ def panel_plot(panel: Panel) -> Markup:
     frame = _PANEL
     axes = text(frame.x(0.5), -7, panel.title, "title")
     description = f"{panel.title} against {panel.x_label}"
-    if not panel.series:
+    if panel.why_empty:
         return frame.plot(description, axes, text(frame.x(0.5), frame.y(0.5), panel.why_empty))
     axes += frame.y_ticks(panel.y_axis) + frame.x_ticks(panel.x_axis)
     axes += text(frame.x(0.5), frame.height + 27, shorten(panel.x_label, 30))
     parts = [path("".join(map(frame.line, panel.references)), "reference")]
-    for index, points in panel.series.items():
+    for index, points in panel.series:
         bars = "".join(f"M{frame.x(p.x)},{frame.y(p.low)}V{frame.y(p.high)}" for p in points)
         line = frame.line((point.x, point.y) for point in points)
         markers = "".join(

@@ -1,0 +1,66 @@
+"""Rows of panels: one for each DGP against n, and slices of a grid against a parameter."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sptmle.reporting.axes import design_axis
+from sptmle.reporting.csv_tables import Row, group_by
+from sptmle.reporting.design import Design
+from sptmle.reporting.formatting import MAIN_MEASURES, number
+from sptmle.reporting.panels import Panel, make_panel
+
+MAX_PARAMETER_STRIPS = 30
+
+
+@dataclass(frozen=True)
+class Strip:
+    """The panels of one DGP, or of one slice through a grid."""
+
+    title: str
+    panels: list[Panel]
+
+
+def sample_size_strips(
+    rows: list[Row], design: Design, measures: Sequence[str] = MAIN_MEASURES
+) -> list[Strip]:
+    axis = design_axis(design.sample_sizes, log=True)
+    strips = []
+    for dgp, group in group_by(rows, "dgp").items():
+        placed = [{**row, "x": row["n"]} for row in group]
+        strips.append(
+            Strip(dgp, [make_panel(placed, design, name, "n", axis) for name in measures])
+        )
+    return strips
+
+
+def parameter_strips(rows: list[Row], design: Design) -> tuple[list[Strip], int]:
+    """Strips with a parameter on the axis and all else held fixed, and how many were left out."""
+    slices: dict[tuple[str, str], dict[tuple, list[Row]]] = {}
+    for row in rows:
+        dgp = design.dgps[row["dgp"]]
+        for name, value in dgp["parameters"].items():
+            fixed = (*(item for item in dgp["parameters"].items() if item[0] != name),)
+            by_fixed = slices.setdefault((dgp["family"], name), {})
+            by_fixed.setdefault((*fixed, ("n", row["n"])), []).append({**row, "x": value})
+    varied = {
+        key: [item for item in by_fixed.items() if len(group_by(item[1], "x")) > 1]
+        for key, by_fixed in slices.items()
+    }
+    total = sum(map(len, varied.values()))
+    share = max(MAX_PARAMETER_STRIPS // max(sum(map(bool, varied.values())), 1), 1)
+    strips = []
+    for (family, name), items in varied.items():
+        for fixed, group in items if total <= MAX_PARAMETER_STRIPS else spread(items, share):
+            values = sorted(group_by(group, "x"))
+            axis = design_axis(values, log=values[0] > 0 and values[-1] > 20 * values[0])
+            held = ", ".join(f"{key} = {number(value, 10)}" for key, value in fixed)
+            panels = [make_panel(group, design, measure, name, axis) for measure in MAIN_MEASURES]
+            strips.append(Strip(f"{family} against {name}, at {held}", panels))
+    return strips, total - len(strips)
+
+
+def spread(items: list, most: int) -> list:
+    """At most so many items, evenly spaced from the first to the last."""
+    if len(items) <= most:
+        return items
+    return [items[round(step * (len(items) - 1) / max(most - 1, 1))] for step in range(most)]

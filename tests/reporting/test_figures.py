@@ -1,0 +1,143 @@
+import re
+from itertools import combinations
+
+import matplotlib
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from matplotlib.image import imread
+from matplotlib.text import Text
+
+from sptmle.reporting import figures, strips
+from sptmle.reporting.axes import design_axis, linear_axis, log_axis
+from sptmle.reporting.csv_tables import read_csv
+from sptmle.reporting.design import read_design
+from sptmle.reporting.page import write_report
+from sptmle.reporting.styles import style
+from sptmle.reporting.tables import write_tables
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def summarised(results):
+    write_tables(results)
+    return list(read_csv(results / "performance.csv")), read_design(results)
+
+
+def grid(strengths, shifts):
+    return [
+        {"name": f"grid[{strength},{shift}]", "parameters": {"strength": strength, "shift": shift}}
+        for strength in strengths
+        for shift in shifts
+    ]
+
+
+def test_points_bars_and_references_sit_at_their_values(generate):
+    rows, design = summarised(generate(sizes=[200, 50], estimators=["tmle"]))
+    bias, variance, _, coverage = strips.sample_size_strips(rows, design)[0].panels
+    point, row = bias.series[0].points[0], rows[1]
+    values = row["bias"] + row["bias_mcse"] * np.array([0, -1.96, 1.96])
+    assert point.x == bias.x_axis.position(50)
+    assert point[1:] == pytest.approx([bias.y_axis.position(value) for value in values])
+    for panel, values in (bias, [0, 0]), (variance, [0.008, 0.002]), (coverage, [0.95, 0.95]):
+        heights = [y for _, y in panel.references[0]]
+        assert heights == pytest.approx([panel.y_axis.position(value) for value in values])
+        assert all(0 < y < 1 for y in heights)
+
+
+def test_a_wild_estimator_is_written_at_the_edge_and_does_not_flatten_the_rest(generate):
+    shifts = {"low": -0.02, "middle": 0, "high": 0.02, "wild": 1000}
+    results = generate(
+        sizes=[50, 60, 70],
+        estimators=shifts,
+        columns=lambda *key: {"estimate": 0.5 + shifts[key[3]] + np.linspace(-0.01, 0.01, 20)},
+    )
+    bias = strips.sample_size_strips(*summarised(results))[0].panels[0]
+    low, _, high = (series.points[0].y for series in bias.series)
+    assert high - low > 0.5
+    assert [(label.estimator, label.text) for label in bias.off_scale] == [(3, "↑1000")] * 3
+    assert min(label.y for label in bias.off_scale) > high
+    for one, other in combinations(bias.off_scale, 2):
+        assert one.y != other.y or abs(one.x - other.x) > 0.15
+
+
+def test_a_grid_is_sliced_along_each_parameter_that_varies(generate, monkeypatch):
+    rows, design = summarised(generate(dgps=["linear", *grid([3, 1, 2], [0])], sizes=[50, 100]))
+    found, left_out = strips.parameter_strips(rows, design)
+    titles = [f"grid against strength, at shift = 0, n = {n}" for n in (50, 100)]
+    assert ([strip.title for strip in found], left_out) == (titles, 0)
+    panel = found[0].panels[0]
+    assert panel.x_axis.ticks == [1, 2, 3]
+    weakest = next(row for row in rows if row["strength"] == 1)
+    assert panel.series[0].points[0].y == panel.y_axis.position(weakest["bias"])
+    monkeypatch.setattr(strips, "MAX_PARAMETER_STRIPS", 1)
+    assert strips.parameter_strips(rows, design)[1] == 1
+
+
+def test_the_pdf_pages_through_every_dgp_and_then_the_grid(generate, monkeypatch):
+    results = generate(dgps=grid([1, 2, 3], [0]))
+    write_tables(results)
+    monkeypatch.setattr(figures, "STRIPS_PER_PAGE", 2)
+    with matplotlib.rc_context({"text.usetex": True, "figure.facecolor": "black"}):
+        figures.write_figures(results)
+    assert len(re.findall(rb"/Type /Page\b", (results / "performance.pdf").read_bytes())) == 3
+    pixels = imread(results / "performance.png")[..., :3]
+    assert (pixels[0, 0] == 1).all()
+    for index in range(2):
+        colour = matplotlib.colors.to_rgb(style(index).colour)
+        assert (abs(pixels - colour).max(axis=2) < 0.01).sum() > 500
+
+
+def test_names_stay_text_in_the_figure(generate):
+    results = generate(dgps=["$\\nonsense{$"], estimators=["_hidden", "$x$", "中"])
+    rows, design = summarised(results)
+    figures.write_figures(results)
+    figure = figures.draw_page(strips.sample_size_strips(rows, design), design)
+    texts = {text.get_text() for text in figure.findobj(Text)}
+    assert {"$\\nonsense{$", "_hidden", "$x$", "(U+4E2D)"} <= texts
+
+
+def test_forty_estimators_all_look_different():
+    assert len({style(index) for index in range(40)}) == 40
+
+
+@settings(derandomize=True, deadline=None, max_examples=150, database=None)
+@given(st.lists(st.floats(-1e99, 1e99), min_size=1, max_size=8))
+def test_an_axis_holds_its_values_and_has_distinct_ticks(values):
+    positive = [abs(value) + 1e-99 for value in values]
+    for axis, held in (
+        (linear_axis(min(values), max(values)), values),
+        (log_axis(min(positive), max(positive)), positive),
+        (design_axis(values, log=False), values),
+    ):
+        assert all(0 <= axis.position(value) <= 1 for value in held)
+        assert len({text for _, text in axis.labels()}) == len(axis.ticks) > 0
+
+
+EXTREMES = st.sampled_from(
+    [np.nan, np.inf, 0.0, 0.5, 0.5 + 1e-16, 1e-300, 1e-40, -3.0, 1e90, 1e308]
+)
+
+
+@settings(derandomize=True, deadline=None, max_examples=25, database=None)
+@given(
+    st.lists(st.lists(EXTREMES, min_size=3, max_size=3), min_size=8, max_size=8),
+    st.sampled_from(["ate", "odds_ratio"]),
+    st.sampled_from([None, 0.0, 0.4]),
+    st.sampled_from([0.5, None]),
+)
+def test_any_numbers_at_all_can_be_reported(generate, values, estimand, bound, truth):
+    names = ("estimate", "se", "ci_low", "ci_high")
+    given = {"a": values[:4], "b": values[4:]}
+    results = generate(
+        dgps=[{"name": "odd", "efficiency_bound": bound, "truth": truth}],
+        estimators=given,
+        replicates=3,
+        estimand=estimand,
+        columns=lambda *key: dict(zip(names, given[key[3]], strict=True)),
+    )
+    write_tables(results)
+    write_report(results)
+    coordinates = re.findall(r' (?:d|x|y)="([^"]*)"', (results / "report.html").read_text())
+    assert not re.search("nan|inf", "".join(coordinates))
