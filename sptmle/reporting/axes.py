@@ -19,12 +19,12 @@ class Axis:
     log: bool = False
 
     def position(self, value: float) -> float:
-        """0 at the low end and 1 at the high end. Values far outside are held at -1 or 2."""
+        """0 at the low end and 1 at the high end. Values far outside are held at -9 or 10."""
         if self.log:
             share = log10(max(value, SMALLEST) / self.low) / log10(self.high / self.low)
         else:
             share = (value - self.low) / (self.high - self.low)
-        return min(max(share, -1.0), 2.0)
+        return min(max(share, -9.0), 10.0)
 
     def widened(self, below: float, above: float) -> "Axis":
         """The same ticks, with these shares of the panel left free at its ends."""

@@ -7,13 +7,14 @@ from sptmle.reporting.design import read_design
 from sptmle.reporting.formatting import LABELS, MAIN_MEASURES, measure_text, printable
 
 MAX_ROWS = 250
+_COLUMNS = ("failures", *MAIN_MEASURES)
 
 
 def performance_text(results: Path) -> str:
     design = read_design(results)
     rows = list(read_csv(results / "performance.csv"))
     shown = rows[:MAX_ROWS]
-    header = ["n", "Estimator", "Failed", *(LABELS[measure] for measure in MAIN_MEASURES)]
+    header = ["n", "Estimator", *(LABELS[measure] for measure in _COLUMNS)]
     widths = [max(map(len, column)) for column in zip(header, *map(_cells, shown), strict=True)]
     lines = [f"{design.caption()}. Monte Carlo SEs in parentheses."]
     for dgp, group in group_by(shown, "dgp").items():
@@ -30,8 +31,8 @@ def performance_text(results: Path) -> str:
 
 
 def _cells(row: Row) -> list[str]:
-    measures = [measure_text(row, measure) or "-" for measure in MAIN_MEASURES]
-    return [str(row["n"]), printable(row["estimator"]), str(row["failures"]), *measures]
+    measures = [measure_text(row, measure) or "-" for measure in _COLUMNS]
+    return [str(row["n"]), printable(row["estimator"]), *measures]
 
 
 def _aligned(cells: list[str], widths: list[int]) -> str:

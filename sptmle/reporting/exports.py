@@ -16,8 +16,6 @@ from sptmle.reporting.formatting import (
     printable,
 )
 
-_NOTE = "Monte Carlo standard errors in parentheses"
-
 _LATEX_CHARACTERS = {
     **{char: f"\\{char}" for char in "&%$#_{}"},
     # Braces keep these from forming ligatures or an optional argument of the previous line's \\.
@@ -59,12 +57,22 @@ def latex_text(text: str) -> str:
     )
 
 
+def _caption(design: Design) -> str:
+    caption = f"{design.caption()}. Monte Carlo standard errors in parentheses."
+    imprecise = [name for name, dgp in design.dgps.items() if not dgp["truth_precise"]]
+    if len(imprecise) > 3:
+        return (
+            f"{caption} The truth is imprecise for {len(imprecise)} DGPs, which the report names."
+        )
+    return f"{caption} The truth is imprecise for {', '.join(imprecise)}." if imprecise else caption
+
+
 def markdown_table(rows: list[Row], design: Design) -> str:
-    measures, parameters = POINT_MEASURES + INTERVAL_MEASURES, design.parameters
-    header = ["DGP", *map(markdown_text, parameters), "n", "Estimator", "Failures"]
+    measures, parameters = ("failures", *POINT_MEASURES, *INTERVAL_MEASURES), design.parameters
+    header = ["DGP", *map(markdown_text, parameters), "n", "Estimator"]
     lines = [
         [*header, *(LABELS[measure] for measure in measures)],
-        [":--", *["--:"] * len(parameters), "--:", ":--", *["--:"] * (1 + len(measures))],
+        [":--", *["--:"] * len(parameters), "--:", ":--", *["--:"] * len(measures)],
     ]
     for row in rows:
         values = design.dgps[row["dgp"]]["parameters"]
@@ -74,29 +82,33 @@ def markdown_table(rows: list[Row], design: Design) -> str:
                 *(number(values.get(name), 10) for name in parameters),
                 str(row["n"]),
                 markdown_text(row["estimator"]),
-                str(row["failures"]),
                 *(measure_text(row, measure) for measure in measures),
             ]
         )
     table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
-    return f"{design.caption()}. {_NOTE}.\n\n{table}"
+    return f"{markdown_text(_caption(design))}\n\n{table}"
 
 
 def latex_tables(rows: list[Row], design: Design) -> str:
     """Two tables, because one with every measure is wider than a page."""
-    tables = [_latex_table("Point estimates", rows, POINT_MEASURES, design)]
-    if with_intervals := [row for row in rows if row["intervals"]]:
-        tables.append(_latex_table("Intervals", with_intervals, INTERVAL_MEASURES, design))
+    tables = [
+        _latex_table("Accuracy", rows, ("failures", "bias", "variance", "mse"), design),
+        _latex_table(
+            "Efficiency and intervals", rows, ("variance_to_bound", *INTERVAL_MEASURES), design
+        ),
+    ]
     return "\n".join(["% Needs \\usepackage{booktabs,longtable}", *tables])
 
 
 def _latex_table(title: str, rows: list[Row], measures: Sequence[str], design: Design) -> str:
-    header = ["$n$", "Estimator", "Failures", *(LABELS[measure] for measure in measures)]
+    header = ["$n$", "Estimator", *(LABELS[measure] for measure in measures)]
     head = rf"\toprule {' & '.join(header)} \\"
     lines = [
         r"\begingroup\scriptsize\setlength{\tabcolsep}{3pt}",
-        rf"\begin{{longtable}}{{rl{'r' * (1 + len(measures))}}}",
-        rf"\caption{{{title}. {latex_text(design.caption())}. {_NOTE}.}} \\",
+        # A table wider than the text stays centred, and takes from both margins.
+        r"\setlength{\LTleft}{0pt plus 1fill minus 1fill}\setlength{\LTright}{\LTleft}",
+        rf"\begin{{longtable}}{{rl{'r' * len(measures)}}}",
+        rf"\caption{{{title}. {latex_text(_caption(design))}}} \\",
         rf"{head} \endfirsthead",
         rf"{head} \midrule \endhead",
         r"\bottomrule \endfoot",
@@ -104,7 +116,7 @@ def _latex_table(title: str, rows: list[Row], measures: Sequence[str], design: D
     for dgp, group in group_by(rows, "dgp").items():
         lines.append(rf"\midrule \multicolumn{{{len(header)}}}{{l}}{{{_latex_heading(dgp)}}} \\*")
         for row in group:
-            cells = [str(row["n"]), latex_text(row["estimator"]), str(row["failures"])]
+            cells = [str(row["n"]), latex_text(row["estimator"])]
             cells += [re.sub("^-", "$-$", measure_text(row, measure)) for measure in measures]
             lines.append(rf"{' & '.join(cells)} \\")
     return "\n".join([*lines, r"\end{longtable}", r"\endgroup", ""])

@@ -34,6 +34,7 @@ _PANEL_HEIGHT = 1.13
 _LEGEND_LINE = 0.16
 _FOOTER = 0.36
 
+_REFERENCE_COLOUR = "#555555"
 _RC = {"font.size": 7, "font.family": "DejaVu Sans", "text.parse_math": False, "pdf.fonttype": 42}
 
 
@@ -81,8 +82,11 @@ def draw_page(strips: list[Strip], design: Design, note: str = "") -> Figure:
         text.set_text(name)
     for row, strip in enumerate(strips):
         top = height - header - row * _STRIP_HEIGHT
-        title = _label(strip.title, 90)
+        title = _label(strip.title, 60 if strip.caveat else 90)
         figure.text(0.012, (top - 0.15) / height, title, size=8.5, weight="bold")
+        if strip.caveat:
+            look = {"size": 6.5, "ha": "right", "color": "#8a3c00"}
+            figure.text(0.992, (top - 0.15) / height, strip.caveat, **look)
         bottom = top - 0.37 - _PANEL_HEIGHT
         for column, panel in enumerate(strip.panels):
             box = (0.064 + column * 0.248, bottom / height, 0.184, _PANEL_HEIGHT / height)
@@ -124,7 +128,7 @@ def _draw_panel(figure: Figure, box: Bbox, panel: Panel) -> None:
     for y, text in y_ticks:
         write(-0.035, y, text, size=6.5 if len(text) < 8 else 5, ha="right")
     write(0.5, -0.19, _label(panel.x_label, 28))
-    draw(panel.references, True, color="#555555", linewidth=0.7, dashes=(4, 2))
+    draw(panel.references, True, color=_REFERENCE_COLOUR, linewidth=0.7, dashes=(4, 2))
     size = 1.0 if len({series.estimator for series in panel.series}) <= 6 else 0.75
     for index, points in panel.series:
         bars = [[(point.x, point.low), (point.x, point.high)] for point in points]
@@ -132,7 +136,8 @@ def _draw_panel(figure: Figure, box: Bbox, panel: Panel) -> None:
         draw([[(point.x, point.y) for point in points]], True, **_line_style(index, size))
     backing = {"facecolor": "white", "edgecolor": "none", "pad": 0.4}
     for mark in panel.off_scale:
-        write(mark.x, mark.y, mark.text, color=style(mark.estimator).colour, size=5, bbox=backing)
+        colour = _REFERENCE_COLOUR if mark.estimator is None else style(mark.estimator).colour
+        write(mark.x, mark.y, mark.text, color=colour, size=5, bbox=backing)
 
 
 def _line_style(index: int, size: float) -> dict:

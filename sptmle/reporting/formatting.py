@@ -3,8 +3,10 @@
 from math import floor, isfinite, isnan, log10
 
 from sptmle.reporting.csv_tables import Row
+from sptmle.reporting.design import Design
 
 LABELS = {
+    "failures": "Failures",
     "bias": "Bias",
     "abs_bias": "Absolute bias",
     "variance": "Variance",
@@ -26,6 +28,8 @@ def mcse_of(row: Row, measure: str) -> float:
 
 def measure_parts(row: Row, measure: str) -> tuple[str, str]:
     """A value and its Monte Carlo SE, both rounded to the second digit of the latter."""
+    if measure == "failures":
+        return str(row[measure]), ""
     value, mcse = row[measure], mcse_of(row, measure)
     if not (isfinite(value) and isfinite(mcse)):
         return number(value), ""
@@ -43,6 +47,16 @@ def measure_parts(row: Row, measure: str) -> tuple[str, str]:
 def measure_text(row: Row, measure: str) -> str:
     value, mcse = measure_parts(row, measure)
     return f"{value} ({mcse})" if mcse else value
+
+
+def caveat(rows: list[Row], design: Design) -> str:
+    """What a reader of these rows' measures must know, if anything."""
+    notes = []
+    if not all(design.dgps[row["dgp"]]["truth_precise"] for row in rows):
+        notes.append("imprecise truth")
+    if failures := sum(row["failures"] for row in rows):
+        notes.append(f"{failures} failed")
+    return "; ".join(notes)
 
 
 def number(value: float | None, digits: int = 3) -> str:

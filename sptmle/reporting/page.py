@@ -28,6 +28,13 @@ MAX_COMPARISONS = 10_000
 MAX_DOWNLOAD_BYTES = 1_000_000
 
 _DOWNLOADS = ("performance.csv", "performance.md", "performance.tex", "comparisons.csv")
+_ESTIMANDS = {
+    "mean1": "E[Y(1)], the mean outcome if all were treated",
+    "mean0": "E[Y(0)], the mean outcome if none were treated",
+    "ate": "the average treatment effect, E[Y(1)] - E[Y(0)]",
+    "risk_ratio": "the risk ratio, E[Y(1)] / E[Y(0)]",
+    "odds_ratio": "the marginal odds ratio, the odds of E[Y(1)] over those of E[Y(0)]",
+}
 _COMPARED = ("bias", "abs_bias", "variance", "mse", "coverage", "se_ratio")
 
 
@@ -131,6 +138,8 @@ def _environment() -> Environment:
     environment.globals.update(
         measures=formatting.POINT_MEASURES + formatting.INTERVAL_MEASURES,
         compared=_COMPARED,
+        estimands=_ESTIMANDS,
+        caveat=formatting.caveat,
         summaries=SUMMARIES,
         zip_intervals=ZIP_INTERVALS,
         measure_cell=_measure_cell,

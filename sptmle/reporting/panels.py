@@ -42,9 +42,9 @@ class Series(NamedTuple):
 
 
 class OffScale(NamedTuple):
-    """A value beyond the axis, written at its edge."""
+    """A value beyond the axis, written at its edge. The efficiency bound has no estimator."""
 
-    estimator: int
+    estimator: int | None
     x: float
     y: float
     text: str
@@ -76,7 +76,12 @@ def make_panel(rows: list[Row], design: Design, measure: str, x_label: str, x_ax
     rows = _side_by_side(rows, design, measure, x_axis)
     for row in rows:
         row["shown"] = y_axis.low <= row[measure] <= y_axis.high
-    off_scale, y_axis = _write_at_edges([row for row in rows if not row["shown"]], measure, y_axis)
+    beyond = [row for row in rows if not row["shown"]]
+    far = [(x, y) for line in references for x, y in line if not y_axis.low <= y <= y_axis.high]
+    if far:
+        x, y = far[len(far) // 2]
+        beyond.append({"index": None, "at": x_axis.position(x), measure: y})
+    off_scale, y_axis = _write_at_edges(beyond, measure, y_axis)
 
     def point(row: Row) -> Point:
         return Point(row["at"], *map(y_axis.position, (row[measure], *_error_bar(row, measure))))
@@ -124,7 +129,8 @@ def _write_at_edges(rows: list[Row], measure: str, axis: Axis) -> tuple[list[Off
     ends: dict[bool, list[float]] = {True: [], False: []}
     for row in sorted(rows, key=itemgetter("at")):
         above = row[measure] > axis.high
-        text = ("↑" if above else "↓") + compact(float(f"{row[measure]:.2g}"))
+        value = "bound" if row["index"] is None else compact(float(f"{row[measure]:.2g}"))
+        text = ("↑" if above else "↓") + value
         half = _CHARACTER_WIDTH * len(text) / 2
         x = min(max(row["at"], half), 1 - half)
         taken = ends[above]
@@ -170,7 +176,8 @@ def _y_axis(rows: list[Row], measure: str, references: list[float]) -> Axis:
                     low, high = _error_bar(row, measure)
                     # A bar that nears zero has no end on a log axis.
                     ends += [max(low, row[measure] / 2), min(high, row[measure] * 3)]
-        ends += references
+        # Under weak overlap the bound can dwarf every variance.
+        ends += [y for y in references if min(ends) / _WILD_LOG <= y <= max(ends) * _WILD_LOG]
         return log_axis(min(ends), max(ends))
     centre = references[0] if references else 0.0
     reaches = [

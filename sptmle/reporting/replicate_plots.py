@@ -12,7 +12,6 @@ from sptmle.reporting.formatting import shorten
 from sptmle.reporting.svg import Frame, path, text
 
 ZIP_INTERVALS = 100
-_BINS = 40
 _ROW_HEIGHT = 38
 _ZIP = Frame(width=140, height=110, left=8, right=8)
 
@@ -30,13 +29,14 @@ def distribution_plot(cell: Cell, design: Design) -> Markup:
     truth = successes[0].truth
     axis = _shared_axis([replicates.estimate for replicates in successes], truth)
     frame = Frame(width=240, height=_ROW_HEIGHT * len(successes), left=10)
+    bins = 40 if design.provenance["replicates"] >= 200 else 24
     parts = []
     for index, (name, replicates) in enumerate(zip(design.estimators, successes, strict=True)):
         base = _ROW_HEIGHT * (index + 1) - 1
-        counts, _ = np.histogram(replicates.estimate, _BINS, (axis.low, axis.high))
+        counts, _ = np.histogram(replicates.estimate, bins, (axis.low, axis.high))
         # Rounding up keeps a lone outlier visible.
         heights = np.ceil(counts * (_ROW_HEIGHT - 16) / max(counts.max(), 1)).astype(int)
-        steps = "".join(f"V{base - height}h{frame.width // _BINS}" for height in heights)
+        steps = "".join(f"V{base - height}h{frame.width // bins}" for height in heights)
         parts.append(path(f"M0,{base}h{frame.width}", "grid"))
         parts.append(path(f"M0,{base}{steps}V{base}z", f"histogram e{index}"))
         beyond = len(replicates.estimate) - counts.sum()

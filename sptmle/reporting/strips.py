@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sptmle.reporting.axes import design_axis
 from sptmle.reporting.csv_tables import Row, group_by
 from sptmle.reporting.design import Design
-from sptmle.reporting.formatting import MAIN_MEASURES, number
+from sptmle.reporting.formatting import MAIN_MEASURES, caveat, number
 from sptmle.reporting.panels import Panel, make_panel
 
 MAX_PARAMETER_STRIPS = 30
@@ -18,6 +18,7 @@ class Strip:
 
     title: str
     panels: list[Panel]
+    caveat: str
 
 
 def sample_size_strips(
@@ -27,9 +28,8 @@ def sample_size_strips(
     strips = []
     for dgp, group in group_by(rows, "dgp").items():
         placed = [{**row, "x": row["n"]} for row in group]
-        strips.append(
-            Strip(dgp, [make_panel(placed, design, name, "n", axis) for name in measures])
-        )
+        panels = [make_panel(placed, design, measure, "n", axis) for measure in measures]
+        strips.append(Strip(dgp, panels, caveat(group, design)))
     return strips
 
 
@@ -55,7 +55,9 @@ def parameter_strips(rows: list[Row], design: Design) -> tuple[list[Strip], int]
             axis = design_axis(values, log=values[0] > 0 and values[-1] > 20 * values[0])
             held = ", ".join(f"{key} = {number(value, 10)}" for key, value in fixed)
             panels = [make_panel(group, design, measure, name, axis) for measure in MAIN_MEASURES]
-            strips.append(Strip(f"{family} against {name}, at {held}", panels))
+            strips.append(
+                Strip(f"{family} against {name}, at {held}", panels, caveat(group, design))
+            )
     return strips, total - len(strips)
 
 

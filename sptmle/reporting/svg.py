@@ -89,5 +89,6 @@ def panel_plot(panel: Panel) -> Markup:
         parts.append(f'<g class="e{index}">{path(bars + line, "series")}{markers}</g>')
     for mark in panel.off_scale:
         at = frame.x(mark.x), frame.y(mark.y)
-        parts.append(text(*at, mark.text, f"beyond e{mark.estimator}"))
+        colour = "" if mark.estimator is None else f" e{mark.estimator}"
+        parts.append(text(*at, mark.text, f"beyond{colour}"))
     return frame.plot(description, axes, "".join(parts))

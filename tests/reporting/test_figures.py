@@ -62,6 +62,26 @@ def test_a_wild_estimator_is_written_at_the_edge_and_does_not_flatten_the_rest(g
         assert one.y != other.y or abs(one.x - other.x) > 0.15
 
 
+def test_a_far_bound_does_not_flatten_the_variances(generate):
+    results = generate(dgps=[{"name": "weak", "efficiency_bound": 1e6}])
+    variance = strips.sample_size_strips(*summarised(results))[0].panels[1]
+    assert variance.y_axis.high < 0.1
+    assert [label.text for label in variance.off_scale] == ["↑bound"]
+
+
+def test_failures_and_an_imprecise_truth_travel_with_the_figure_and_the_exports(generate):
+    results = generate(
+        dgps=[{"name": "rough", "truth_precise": False}],
+        replicates=3,
+        columns=lambda *_: {"estimate": [0.4, 0.6, None]},
+    )
+    rows, design = summarised(results)
+    figure = figures.draw_page(strips.sample_size_strips(rows, design), design)
+    assert "imprecise truth; 2 failed" in [text.get_text() for text in figure.texts]
+    for export in "performance.md", "performance.tex":
+        assert "The truth is imprecise for rough." in (results / export).read_text()
+
+
 def test_a_grid_is_sliced_along_each_parameter_that_varies(generate, monkeypatch):
     rows, design = summarised(generate(dgps=["linear", *grid([3, 1, 2], [0])], sizes=[50, 100]))
     found, left_out = strips.parameter_strips(rows, design)
