@@ -15,7 +15,7 @@ from sptmle.hal.simd import WORD, mask_at_least
 from sptmle.jit import kernel
 
 # How a subset's sums over all of its terms are computed: see scan.py.
-GRID, SWEEP, DIRECT = range(3)
+GRID, RUN, SWEEP, DIRECT = range(4)
 # A grid may have this many cells for each row.
 GRID_CELLS_PER_ROW = 3
 INTERCEPT = -1
@@ -35,10 +35,13 @@ class Basis(NamedTuple):
 
 
 def scan_kind(levels: list[int], rows: int) -> int:
+    # A two-level axis only selects rows, so it adds no dimension.
+    dimensions = sum(count > 2 for count in levels)
+    if dimensions <= 1 and 4 * prod(levels) > rows:
+        return RUN
     if prod(levels) <= GRID_CELLS_PER_ROW * rows:
         return GRID
-    # A two-level axis only selects rows, so it adds no dimension to a sweep.
-    return SWEEP if sum(count > 2 for count in levels) <= 2 else DIRECT
+    return SWEEP if dimensions <= 2 else DIRECT
 
 
 def padded_length(rows: int) -> int:
@@ -103,9 +106,9 @@ def _index_subset(codes: np.ndarray, levels: list[int], kind: int) -> tuple[np.n
     is_last = np.ones(len(rows), bool)
     is_last[:-1] = (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)
     places = np.flatnonzero(is_last)
-    if kind == SWEEP:
-        return rows[places], places, rows, ordered[widest[-2]]
-    return rows[places], np.arange(len(places)), nothing, nothing
+    if kind == DIRECT:
+        return rows[places], np.arange(len(places)), nothing, nothing
+    return rows[places], places, rows, ordered[widest[-2 if kind == SWEEP else -1]]
 
 
 @kernel

@@ -10,7 +10,7 @@ from sptmle.jit import kernel
 MAX_LOGIT = 34.5
 _HELD_OUT_CLIP = 1e-5
 # Keeps the Hessian's factor well conditioned. It changes the steps, not where they end.
-_LEAST_VARIANCE = 1e-6
+_LEAST_VARIANCE = 1e-10
 
 
 class Response(NamedTuple):

@@ -1,9 +1,10 @@
 """X'v for every term of the basis, with no X.
 
 A term's entry is the sum of v over the rows at or above its knots. Each subset gets all of
-its entries at once, in one of three ways:
+its entries at once, in one of four ways:
 
 - GRID: a histogram and its suffix sums, where the knots make few cells. O(n).
+- RUN: a running sum down the one axis that has many knots. O(n).
 - SWEEP: down one axis, with a tree of partial sums over the other. O(n log n).
 - DIRECT: bitsets, for three or more axes with many knots. O(n^2 / 64).
 """
@@ -12,16 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sptmle.hal.basis import GRID, GRID_CELLS_PER_ROW, SWEEP, Basis, fill_column
+from sptmle.hal.basis import GRID, GRID_CELLS_PER_ROW, RUN, SWEEP, Basis, fill_column
 from sptmle.hal.bitsets import overlap_sums, sum_words
 from sptmle.hal.simd import LANES, WORD, add_scaled
 from sptmle.jit import entry_point, kernel
 
-# Eight entries from place 8 - k are k ones and then zeros.
-_RAMP = np.repeat([1.0, 0.0], LANES)
+# Row k is k ones and then zeros.
+_RAMPS = np.tri(LANES + 1, LANES, -1)
 # Sums this close count as equal, so that order and not rounding picks among equal columns.
 _TIE = 1 + 1e-10
 _REGIONS = 64
+_NEAR = 0.95
 
 
 class Scratch(NamedTuple):
@@ -32,18 +34,23 @@ class Scratch(NamedTuple):
     word_sums: np.ndarray
     region_term: np.ndarray
     region_sum: np.ndarray
+    # Each subset's largest absolute sum when it was last scanned.
+    peaks: np.ndarray
+    is_near: np.ndarray
 
 
 def make_scratch(basis: Basis) -> Scratch:
     rows = basis.codes.shape[1]
     return Scratch(
         np.empty(GRID_CELLS_PER_ROW * rows),
-        np.empty(2 * rows + 16 * LANES),
+        np.empty((LANES + 1) * rows + LANES),
         np.empty(rows, np.uint32),
         np.empty((1, rows // WORD), np.uint64),
         np.empty(rows // WORD),
         np.empty(_REGIONS, np.int64),
         np.zeros(_REGIONS),
+        np.zeros(len(basis.subset_kind)),
+        np.empty(len(basis.subset_kind), bool),
     )
 
 
@@ -81,27 +88,43 @@ def _scan_grid(basis: Basis, subset: int, values: np.ndarray, scratch: Scratch) 
 
 
 @kernel
+def _scan_run(basis: Basis, subset: int, values: np.ndarray, scratch: Scratch) -> None:
+    rows = basis.sweep_row[basis.subset_sweep[subset] : basis.subset_sweep[subset + 1]]
+    total = 0.0
+    for place in range(len(rows)):
+        total += values[rows[place]]
+        scratch.sums[place] = total
+
+
+@kernel
 def _scan_sweep(basis: Basis, subset: int, values: np.ndarray, scratch: Scratch) -> None:
-    """The tree has eight children a node, so that one vector addition updates a node."""
+    """The tree has eight children a node, so that one vector addition updates a node.
+
+    A node's entry for a child holds the sum of the later children. Leaves count themselves too.
+    """
     start, stop = basis.subset_sweep[subset], basis.subset_sweep[subset + 1]
     rows, codes = basis.sweep_row[start:stop], basis.sweep_code[start:stop]
     tree, sums = scratch.tree, scratch.sums
-    highest = 0
+    highest = np.uint32(0)
     for place in range(len(codes)):
-        highest = max(highest, np.int64(codes[place]))
-        sums[place] = 0.0
-    # One pass a level of the tree. Only the leaves count rows with the same code.
-    shift, own = 0, 1
-    while own or highest >> shift:
-        for node in range((highest >> shift) + LANES):
-            tree[node] = 0.0
-        for place in range(len(codes)):
-            node = np.int64(codes[place]) >> shift
-            lane = node & (LANES - 1)
-            value = values[rows[place]]
-            sums[place] += tree[np.uint64(node)] + own * value
-            add_scaled(tree, node - lane, _RAMP, LANES - lane - own, value)
-        shift, own = shift + 3, 0
+        highest = max(highest, codes[place])
+    # The leaves are the upper part of the array, and a node's parent is at an eighth of it.
+    leaves = LANES
+    while leaves <= highest:
+        leaves *= LANES
+    first, count = leaves, np.int64(highest)
+    while first >= LANES:
+        for node in range(count + LANES):
+            tree[np.uint64(first + node)] = 0.0
+        first, count = first >> 3, count >> 3
+    for place in range(len(codes)):
+        node, value = leaves + np.int64(codes[place]), values[rows[place]]
+        total = tree[np.uint64(node)] + value
+        add_scaled(tree, node & -LANES, _RAMPS, ((node & 7) + 1) * LANES, value)
+        while (node := node >> 3) >= LANES:
+            total += tree[np.uint64(node)]
+            add_scaled(tree, node & -LANES, _RAMPS, (node & 7) * LANES, value)
+        sums[place] = total
 
 
 @kernel
@@ -117,6 +140,8 @@ def _scan_direct(basis: Basis, subset: int, values: np.ndarray, scratch: Scratch
 def _scan_subset(basis: Basis, subset: int, values: np.ndarray, scratch: Scratch) -> None:
     if basis.subset_kind[subset] == GRID:
         _scan_grid(basis, subset, values, scratch)
+    elif basis.subset_kind[subset] == RUN:
+        _scan_run(basis, subset, values, scratch)
     elif basis.subset_kind[subset] == SWEEP:
         _scan_sweep(basis, subset, values, scratch)
     else:
@@ -150,10 +175,46 @@ def _region_of(basis: Basis, subset: int, term: int) -> int:
 
 
 @kernel
+def _collect(
+    basis: Basis,
+    subset: int,
+    least: float,
+    scratch: Scratch,
+    terms: np.ndarray,
+    sums: np.ndarray,
+    count: int,
+) -> int:
+    start = basis.subset_terms[subset]
+    places = basis.term_place[start : basis.subset_terms[subset + 1]]
+    scanned, regions, peak = scratch.sums, 0, 0.0
+    for offset in range(len(places)):
+        total = scanned[places[offset]]
+        peak = max(peak, abs(total))
+        if abs(total) > least:
+            region = _region_of(basis, subset, start + offset)
+            regions = max(regions, region + 1)
+            if abs(total) > abs(scratch.region_sum[region]) * _TIE:
+                scratch.region_term[region], scratch.region_sum[region] = start + offset, total
+    scratch.peaks[subset] = peak
+    for region in range(regions):
+        total = scratch.region_sum[region]
+        scratch.region_sum[region] = 0.0
+        if total and (count < len(terms) or abs(total) > abs(sums[count - 1]) * _TIE):
+            place = min(count, len(terms) - 1)
+            count = place + 1
+            while place > 0 and abs(total) > abs(sums[place - 1]) * _TIE:
+                terms[place], sums[place] = terms[place - 1], sums[place - 1]
+                place -= 1
+            terms[place], sums[place] = scratch.region_term[region], total
+    return count
+
+
+@kernel
 def largest_sums(
     basis: Basis,
     values: np.ndarray,
     threshold: float,
+    thorough: bool,
     scratch: Scratch,
     terms: np.ndarray,
     sums: np.ndarray,
@@ -161,31 +222,18 @@ def largest_sums(
     """Fill `terms` and `sums` with sums beyond the threshold, largest first, and count them.
 
     Neighbouring knots pass the threshold together and one of them is enough, so each region
-    of a subset gives only its largest.
+    of a subset gives only its largest. Subsets that were far from the threshold last time
+    are scanned only if `thorough`, and the others gave nothing.
     """
-    count = 0
+    count, near = 0, _NEAR * threshold
     for subset in range(len(basis.subset_kind)):
-        _scan_subset(basis, subset, values, scratch)
-        start = basis.subset_terms[subset]
-        places = basis.term_place[start : basis.subset_terms[subset + 1]]
-        regions = 0
-        for offset in range(len(places)):
-            total = scratch.sums[places[offset]]
-            if abs(total) > threshold:
-                region = _region_of(basis, subset, start + offset)
-                regions = max(regions, region + 1)
-                if abs(total) > abs(scratch.region_sum[region]) * _TIE:
-                    scratch.region_term[region], scratch.region_sum[region] = start + offset, total
-        for region in range(regions):
-            total = scratch.region_sum[region]
-            scratch.region_sum[region] = 0.0
-            if abs(total) > threshold:
-                place = min(count, len(terms) - 1)
-                count = place + 1
-                while place > 0 and abs(total) > abs(sums[place - 1]) * _TIE:
-                    terms[place], sums[place] = terms[place - 1], sums[place - 1]
-                    place -= 1
-                terms[place], sums[place] = scratch.region_term[region], total
-                if count == len(terms):
-                    threshold = abs(sums[count - 1]) * _TIE
+        scratch.is_near[subset] = scratch.peaks[subset] > near
+    for wanted in (True, False):
+        for subset in range(len(basis.subset_kind)):
+            if scratch.is_near[subset] == wanted:
+                _scan_subset(basis, subset, values, scratch)
+                least = abs(sums[count - 1]) * _TIE if count == len(terms) else threshold
+                count = _collect(basis, subset, least, scratch, terms, sums, count)
+        if count or not thorough:
+            break
     return count

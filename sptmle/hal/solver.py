@@ -148,15 +148,16 @@ def _solve(
         entrants = 0
         if scan_next or error <= allowed:
             threshold = penalty + max(allowed, 1.01 * error)
-            terms = iterate.entrants[: 4 + size // 2]
+            terms, scores = iterate.entrants[: 4 + size // 2], iterate.entrant_scores
             entrants = largest_sums(
-                basis, iterate.residuals, threshold, scratch, terms, iterate.entrant_scores
+                basis, iterate.residuals, threshold, error <= allowed, scratch, terms, scores
             )
             if entrants == 0 and error <= allowed:
                 return size, SOLVED
             if size + entrants > len(active.terms):
                 return size, OUT_OF_ROOM
-        scan_next = entrants > 0 or last_error == np.inf
+        # The first step follows the path, and shows which terms are about to enter.
+        scan_next = last_error == np.inf
         # A new Hessian costs about size / 6 steps, so a large model waits longer for one.
         if error > allowed and error > min(0.3, 0.02 + 0.004 * size) * last_error:
             _renew_hessian(response, active, size, iterate)

@@ -1,0 +1,121 @@
+"""The optimality conditions, checked on a basis that is written out in full."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.special import expit
+
+from sptmle.hal.basis import DIRECT, GRID, RUN, SWEEP, make_basis
+from sptmle.hal.folds import make_splits
+from sptmle.hal.knots import make_design
+from sptmle.hal.lasso import fit_lasso
+from sptmle.hal.scan import term_sums
+from sptmle.hal.terms import indicator
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+COLUMNS = {
+    "continuous": lambda rng, n: rng.normal(size=n),
+    "tied": lambda rng, n: rng.integers(5, size=n),
+    "rounded": lambda rng, n: rng.normal(size=n).round(1),
+    "binary": lambda rng, n: rng.random(n) < 0.3,
+    "constant": lambda rng, n: np.full(n, 7),
+}
+
+
+@st.composite
+def problems(draw):
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    n = draw(st.sampled_from([2, 5, 20, 64, 65, 150]))
+    kinds = draw(st.lists(st.sampled_from(list(COLUMNS)), min_size=1, max_size=4))
+    X = np.column_stack([COLUMNS[kind](rng, n) for kind in kinds]).astype(float)
+    if draw(st.booleans()):
+        X = X[rng.integers(n, size=n)]
+    signal = draw(st.sampled_from([0, 1, 20])) * np.sin(X[:, 0] + X[:, -1] ** 2)
+    binomial = draw(st.booleans())
+    y = rng.binomial(1, expit(signal)) * 1.0 if binomial else 100 + signal + rng.normal(size=n)
+    weights = np.ones(n)
+    if draw(st.booleans()):
+        weights[1:] = rng.exponential(size=n - 1) ** 2 * (rng.random(n - 1) < 0.9)
+    return X, y, weights, binomial, draw(st.integers(1, 3))
+
+
+def brute_force_basis(X, subsets):
+    return np.hstack([(X[:, None, list(s)] >= X[None, :, list(s)]).all(axis=2) for s in subsets])
+
+
+def all_subsets(columns, max_degree):
+    return [s for degree in range(1, max_degree + 1) for s in combinations(range(columns), degree)]
+
+
+def assert_optimal(fit, X, y, weights, binomial, subsets):
+    X, y, weights = (values[weights > 0] for values in (X, y, weights))
+    eta = fit.model.linear_predictor(X)
+    residuals = weights * (y - (expit(eta) if binomial else eta)) / weights.sum()
+    slack = 1e-6 * fit.lambda_ + 1e-11
+    assert abs(residuals.sum()) <= slack
+    assert np.abs(residuals @ brute_force_basis(X, subsets)).max() <= fit.lambda_ + slack
+    columns = [indicator(term, X) for term in fit.model.terms]
+    for column, coef in zip(columns, fit.model.coefs, strict=True):
+        assert residuals @ column == pytest.approx(np.sign(coef) * fit.lambda_, abs=slack)
+    assert len({column.tobytes() for column in columns}) == len(columns)
+
+
+@settings(max_examples=400)
+@given(problems(), st.floats(-5, 0))
+def test_one_lambda(problem, exponent):
+    X, y, weights, binomial, degree = problem
+    lambdas = np.array([10**exponent])
+    fit = fit_lasso(
+        X, y, [], binomial=binomial, max_degree=degree, weights=weights, lambdas=lambdas
+    )
+    assert_optimal(fit, X, y, weights, binomial, all_subsets(X.shape[1], degree))
+
+
+@settings(max_examples=60)
+@given(problems(), st.booleans())
+def test_cross_validated(problem, early_stopping):
+    X, y, weights, binomial, degree = problem
+    splits = make_splits(y, 3, binomial, np.random.default_rng(0))
+    options = {"max_degree": degree, "weights": weights, "early_stopping": early_stopping}
+    fit = fit_lasso(X, y, splits, binomial=binomial, **options)
+    assert_optimal(fit, X, y, weights, binomial, all_subsets(X.shape[1], degree))
+
+
+@settings(max_examples=60)
+@given(problems())
+def test_the_treatment_multiplies_every_term(problem):
+    W, y, weights, binomial, degree = problem
+    X, last = np.column_stack([W, np.arange(len(y)) % 2]), W.shape[1]
+    options = {"max_degree": degree, "weights": weights, "lambdas": np.array([0.003])}
+    fit = fit_lasso(X, y, [], binomial=binomial, modifier=last, **options)
+    subsets = all_subsets(last, degree)
+    assert_optimal(fit, X, y, weights, binomial, subsets + [(*s, last) for s in [(), *subsets]])
+
+
+def test_every_kind_of_scan_matches_the_matrix_product():
+    rng = np.random.default_rng(0)
+    n = 700
+    kinds = ["continuous", "continuous", "rounded", "tied", "binary"]
+    X = np.column_stack([COLUMNS[kind](rng, n) for kind in kinds])
+    design = make_design(X, np.ones(n), 3, None, None)
+    basis = make_basis(X, design)
+    values = np.append(rng.normal(size=n), np.zeros(basis.codes.shape[1] - n))
+    sums = term_sums(basis, values)
+    assert set(basis.subset_kind) == {GRID, RUN, SWEEP, DIRECT}
+    for number, subset in enumerate(design.subsets):
+        terms = slice(*basis.subset_terms[number : number + 2])
+        matrix = brute_force_basis(X, [[design.axes[axis].column for axis in subset]])
+        assert sums[terms] == pytest.approx((values[:n] @ matrix)[basis.term_row[terms]], abs=1e-10)
+
+
+def test_of_equal_columns_the_simplest_is_kept():
+    # Everyone with W >= 5 is treated, so the step in W equals its product with A.
+    W, A = np.arange(10.0), np.array([0, 1, 0, 0, 0, 1, 1, 1, 1, 1])
+    options = {"binomial": False, "max_degree": 1, "modifier": 1, "lambdas": np.array([0.01])}
+    fit = fit_lasso(np.column_stack([W, A]), (W >= 5) * 1.0, [], **options)
+    assert fit.model.terms == [((0, 5.0),)]
+    assert fit.model.coefs == pytest.approx([1 - 0.01 / 0.25])
