@@ -85,7 +85,7 @@ def draw_page(strips: list[Strip], design: Design, note: str = "") -> Figure:
         title = _label(strip.title, 60 if strip.caveat else 90)
         figure.text(0.012, (top - 0.15) / height, title, size=8.5, weight="bold")
         if strip.caveat:
-            look = {"size": 6.5, "ha": "right", "color": "#8a3c00"}
+            look: dict[str, Any] = {"size": 6.5, "ha": "right", "color": "#8a3c00"}
             figure.text(0.992, (top - 0.15) / height, strip.caveat, **look)
         bottom = top - 0.37 - _PANEL_HEIGHT
         for column, panel in enumerate(strip.panels):

@@ -1,6 +1,7 @@
 """Plots of single replicates: sampling distributions, and zip plots of the intervals."""
 
 from dataclasses import dataclass
+from statistics import median_high, median_low
 
 import numpy as np
 from markupsafe import Markup
@@ -112,7 +113,8 @@ def _shared_axis(samples: list[np.ndarray], truth: float, most_ticks: int = 6) -
     if not ranges:
         return linear_axis(truth, truth, most_ticks)
     reaches = np.abs(np.array(ranges) - truth).max(axis=1)
-    limit = 2 * np.quantile(reaches, 0.5, method="lower") or reaches.max()
+    # Of the two middle estimators the wider sets the axis, unless it is far wider.
+    limit = min(2 * median_high(reaches), 20 * median_low(reaches)) or reaches.max()
     low = min(max(np.min(ranges), truth - limit), truth)
     high = max(min(np.max(ranges), truth + limit), truth)
     return linear_axis(float(low), float(high), most_ticks)

@@ -11,6 +11,8 @@ import pytest
 
 from sptmle.reporting import diagnostics, page
 from sptmle.reporting.cells import Replicates
+from sptmle.reporting.csv_tables import read_csv
+from sptmle.reporting.formatting import measure_text
 from sptmle.reporting.replicate_plots import zip_order
 from sptmle.reporting.tables import write_tables
 
@@ -59,6 +61,14 @@ def test_the_page_warns_of_an_imprecise_truth_and_of_failures(large, generate):
     assert 'class="warning"' not in report(generate())
 
 
+def test_the_performance_table_shows_the_stored_numbers(large):
+    results, markup = large
+    shown = words(section(markup, "performance"))
+    for row in list(read_csv(results / "performance.csv"))[::17]:
+        cells = [measure_text(row, measure) for measure in ("failures", "bias", "variance", "mse")]
+        assert " ".join(["50", row["estimator"], *cells]) in shown
+
+
 def test_a_cause_of_failure_comes_with_a_case_to_replay(large):
     expected = f"flaky 20 {MARKUP} --dgp='{MARKUP}' --n 50 --replicate 2"
     assert expected in words(section(large[1], "diagnostics"))
@@ -98,11 +108,19 @@ def test_the_page_says_what_it_leaves_out(generate, monkeypatch):
     )
     markup = report(results)
     for name in "distributions", "zip", "comparisons":
-        assert "shows 2 of 3 DGPs at n = 50, 200." in words(section(markup, name))
+        assert "shows only 2 of 3 DGPs, at n = 50, 200." in words(section(markup, name))
     assert section(markup, "distributions").count("<figure>") == 4
     assert section(markup, "performance").count('scope="row"') == 18
     assert "performance.csv (too large to include" in markup
     assert "27 more failures have rarer causes" in markup
+
+
+@pytest.mark.parametrize(("spread", "beyond"), [(8, []), (1e6, ["20"])])
+def test_only_a_wild_estimator_falls_outside_the_histograms(generate, spread, beyond):
+    spreads = {"tmle": 1, "sptmle": spread}
+    offsets = np.linspace(-0.01, 0.01, 20)
+    results = generate(columns=lambda *key: {"estimate": 0.5 + spreads[key[3]] * offsets})
+    assert re.findall(r">(\d+) beyond<", report(results)) == beyond
 
 
 def test_a_zip_plot_shows_misses_on_top_and_in_their_true_share():
