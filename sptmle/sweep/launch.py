@@ -50,10 +50,11 @@ def open_run(workflow: Any) -> Run:
         on_slurm = _uses(workflow, "slurm_jobs")
         on_remote_dask = uses_dask(workflow) and {"scheduler", "slurm"} & {*study.dask}
         run = Run(make_plan(study, on_cluster=bool(on_slurm or on_remote_dask)))
+        atexit.register(run.close)
+        run.prepare()
     # Spawned jobs get the run's name in place of the user's files and text, which would
     # otherwise be read again, and pass through the shell of `sbatch --wrap`.
     settings.configfiles, settings.config_args = [], [f"{RUN_KEY}={run.plan.run_id}"]
-    atexit.register(run.close)
     return run
 
 

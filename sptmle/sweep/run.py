@@ -1,5 +1,6 @@
 """One run of the workflow: its frozen plan, the paths that Snakemake sees, and its jobs."""
 
+import os
 import pickle
 import re
 import secrets
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 RUNS = Path(".snakemake", "sptmle")
 FILE_SYSTEM_LATENCY_SECONDS = 60
+FAR_FUTURE = 2**32 - 1
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,8 @@ class Run:
         self._in_spawned_job = in_spawned_job
         self.results = plan.study.results
         self.folder = RUNS / plan.run_id
+        # An input that is newer than any output, by which Snakemake is made to run a stage.
+        self.stale_mark = self.folder / "stale"
         self.shown_results = _safe_path(self.results)
         self.started = self.failed = False
         self.failures: list[str] = []
@@ -94,10 +98,6 @@ class Run:
     def files(self, stage: str) -> list[str]:
         return [str(self.shown_results / name) for name in stages.STAGES[stage]]
 
-    def if_stale(self, stage: str) -> list[str]:
-        """An input that does not exist yet, which makes Snakemake run the stage."""
-        return [self.receipt("plan")] if stage in self.plan.stale_stages else []
-
     def block_receipts(self) -> list[str]:
         return [
             self.receipt(f"n{n}/{dgp}/{replicates}")
@@ -105,11 +105,18 @@ class Run:
             for dgp, replicates in blocks
         ]
 
-    def start(self, dask_cores: int | None) -> None:
-        """Claim the results folder and freeze the plan. Nothing is written before this."""
-        self._claim_results()
-        self.folder.mkdir(parents=True, exist_ok=True)
+    def prepare(self) -> None:
+        """Make the run's own folder, before Snakemake works out its jobs."""
+        self.folder.mkdir(parents=True)
         self._cleanup.callback(shutil.rmtree, self.folder, ignore_errors=True)
+        self.stale_mark.touch()
+        os.utime(self.stale_mark, (FAR_FUTURE, FAR_FUTURE))
+
+    def start(self, dask_cores: int | None) -> None:
+        """Claim the results folder, where nothing is written before this, and freeze the plan."""
+        self._claim_results()
+        # Back to the present: Snakemake refuses an output that is older than an input.
+        os.utime(self.stale_mark)
         with atomic_path(self.folder / "plan.pickle") as partial:
             partial.write_bytes(pickle.dumps(self.plan))
         if dask_cores is not None and self.plan.blocks:

@@ -1,6 +1,6 @@
 rule aggregate:
     input:
-        RUN.if_stale("aggregate"),
+        inputs_of("aggregate"),
         RUN.block_receipts(),
     output:
         RUN.files("aggregate"),

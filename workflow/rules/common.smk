@@ -23,9 +23,12 @@ onerror:
     RUN.close(failed=True)
 
 
-def made_by(*stages):
-    """Stamps, not file times, decide whether what is made from these files is out of date."""
-    return [ancient(path) for stage in stages for path in RUN.files(stage)]
+def inputs_of(stage, *earlier):
+    """The files of earlier stages. Stamps, not their file times, decide whether a stage runs."""
+    files = [path for each in earlier for path in RUN.files(each)]
+    if stage in RUN.plan.stale_stages:
+        return [*files, RUN.stale_mark]
+    return [ancient(path) for path in files]
 
 
 def request(amount, n):

@@ -1,7 +1,6 @@
 rule tables:
     input:
-        RUN.if_stale("tables"),
-        made_by("aggregate"),
+        inputs_of("tables", "aggregate"),
     output:
         RUN.files("tables"),
     log:
@@ -17,8 +16,7 @@ rule tables:
 
 rule figures:
     input:
-        RUN.if_stale("figures"),
-        made_by("aggregate", "tables"),
+        inputs_of("figures", "aggregate", "tables"),
     output:
         RUN.files("figures"),
     log:
@@ -34,8 +32,7 @@ rule figures:
 
 rule report:
     input:
-        RUN.if_stale("report"),
-        made_by("aggregate", "tables"),
+        inputs_of("report", "aggregate", "tables"),
     output:
         RUN.files("report"),
     log:
