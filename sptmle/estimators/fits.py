@@ -11,6 +11,7 @@ from sptmle.estimators.outcome import (
     OutcomeBasis,
     Predictions,
     indicator_columns,
+    observed,
     separate_arms,
     transformed_columns,
 )
@@ -145,6 +146,20 @@ class NuisanceFits:
         if relaxed:
             return self.basis(settings, estimand).relaxed
         return self._hal(settings, estimand)[1]
+
+    def optimism(self, settings: Settings, estimand: str) -> np.ndarray:
+        """A continuous lasso fit's held-out over its in-sample squared error, for each arm."""
+        ratios = np.ones(len(ARMS[estimand]))
+        if self.sample.binary_outcome or self.is_supplied(settings):
+            return ratios
+        A, pooled = self.sample.A, settings.outcome_fit == "pooled"
+        squares = (self.y - observed(self.outcome(settings, estimand, False).means, A)) ** 2
+        for place, arm in enumerate(ARMS[estimand]):
+            held_out = self.lasso(POOLED if pooled else arm, settings).deviances
+            in_sample = np.mean(squares, where=pooled | np.equal(A, arm))
+            if len(held_out) and in_sample > 0:
+                ratios[place] = held_out.min() / in_sample
+        return ratios
 
     def outcome_predictions(
         self, settings: Settings, estimand: str, relaxed: bool

@@ -85,8 +85,11 @@ def _spread(fits: NuisanceFits, estimand: str, settings: Settings, solution: _So
         return variance.influence(scores, solution.final.fit, gradient)
     if settings.variance == "delta":
         return variance.delta(fits.basis(settings, estimand), gradient)
-    lasso = fits.outcome(settings, estimand, relaxed=False)
-    return variance.plugin(scores, lasso, gradient, fits.sample.binary_outcome)
+    lasso, binary = fits.outcome(settings, estimand, relaxed=False), fits.sample.binary_outcome
+    if settings.variance == "plugin":
+        return variance.plugin(scores, lasso, gradient, binary)
+    optimism = fits.optimism(settings, estimand)
+    return variance.small_sample(scores, lasso, solution.final.fit, gradient, binary, optimism)
 
 
 def _bootstrap(fits: NuisanceFits, estimand: str, settings: Settings) -> tuple[Spread, int]:

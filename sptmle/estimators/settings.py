@@ -61,6 +61,8 @@ class Settings:
         require_choice("solver", self.solver, ("steps", "newton"))
         if isinstance(self.propensity, str):
             require_choice("propensity", self.propensity, ("hal", "glm"))
+        if isinstance(self.basis, type):
+            raise InputError(f"basis is a class. Pass an instance: {self.basis.__name__}().")
         if not (hasattr(self.basis, "fit") and hasattr(self.basis, "transform")):
             require_choice("basis", self.basis, ("hal",))
         if self.variance is None:

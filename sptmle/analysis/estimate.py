@@ -1,0 +1,188 @@
+"""A causal effect from a data frame, in one call."""
+
+import logging
+import warnings
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from sptmle.analysis import options, trust
+from sptmle.analysis.overlap import ARM_NAMES, Overlap
+from sptmle.analysis.prepare import Prepared, prepare
+from sptmle.analysis.result import Result
+from sptmle.analysis.sizing import Sizing, choose_sizing
+from sptmle.analysis.wording import counted, listed
+from sptmle.errors import EstimationError, InputError, require_choice, require_whole
+from sptmle.estimators.fits import NuisanceFits
+from sptmle.estimators.records import Sample
+from sptmle.estimators.run import run_estimator
+from sptmle.estimators.settings import ARMS, ESTIMANDS, Settings
+
+_LOG = logging.getLogger("sptmle")
+_TITLES = {
+    "ate": "Average treatment effect of {treatment} on {outcome}",
+    "mean1": "Mean of {outcome} if everyone were treated ({treatment})",
+    "mean0": "Mean of {outcome} if nobody were treated ({treatment})",
+    "risk_ratio": "Causal risk ratio of {treatment} on {outcome}",
+    "odds_ratio": "Causal odds ratio of {treatment} on {outcome}",
+}
+_LEAST_IN_ARM = 2
+
+
+def estimate(
+    frame: pd.DataFrame,
+    outcome: Hashable,
+    treatment: Hashable,
+    *,
+    covariates: Iterable[Hashable] | None = None,
+    estimand: str = "ate",
+    estimators: Iterable[str] | None = None,
+    variance: str | None = None,
+    level: float = 0.95,
+    seed: int = 0,
+    propensity: Any = "hal",
+    propensity_bound: float | str = "auto",
+    outcome_predictions: tuple[ArrayLike, ArrayLike] | None = None,
+    basis: Any = "hal",
+    max_degree: int | None = None,
+    num_knots: int | Sequence[int] | None = None,
+    treated: object = None,
+    event: object = None,
+    missing: str = "refuse",
+) -> Result:
+    """Estimate the effect of a binary treatment on a binary or continuous outcome.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        A row for each independent unit.
+    outcome, treatment : column name
+    covariates : list of column names, default: all other columns
+        The confounders. None of them may be affected by the treatment.
+    estimand : "ate", "mean1", "mean0", "risk_ratio" or "odds_ratio"
+    estimators : list of "sptmle", "tmle", "relaxed_hal" and "hal", default: ["sptmle"]
+    variance : "small_sample", "plugin", "influence", "delta", "bootstrap" or "none"
+        The default is "small_sample" after targeting, "delta" for relaxed_hal and "none" for hal.
+    level : float
+        The confidence level.
+    seed : int
+        For the folds and the bootstrap.
+    propensity : "hal", "glm", a scikit-learn classifier, or each row's probability of treatment
+    propensity_bound : float or "auto"
+        The least probability of an arm. "auto" is min(0.1, 5 / (sqrt(n) ln n)).
+    outcome_predictions : (q0, q1)
+        Your own initial fit for "tmle", which is then the default estimator.
+    basis : "hal" or a scikit-learn transformer of the covariates
+        The functions whose scores are solved and preserved.
+    max_degree, num_knots : as in HALRegressor, default: chosen by the size of the data
+    treated, event : label
+        The label of the treated, and of a binary outcome's event, unless they are 1, TRUE or yes.
+    missing : "refuse" or "drop"
+
+    Returns
+    -------
+    Result
+        Print it, or use ``to_frame()``, ``diagnostics``, ``warnings`` and ``plot_overlap()``.
+
+    Raises
+    ------
+    InputError
+        For a mistake in the data or the arguments.
+    EstimationError
+        If these data admit no estimate.
+    """
+    require_choice("estimand", estimand, ESTIMANDS)
+    require_whole("seed", seed, 0)
+    if max_degree is not None:
+        require_whole("max_degree", max_degree, 1)
+    methods = options.checked_estimators(estimators, outcome_predictions is not None)
+    data = prepare(
+        frame,
+        outcome=outcome,
+        treatment=treatment,
+        covariates=covariates,
+        treated=treated,
+        event=event,
+        missing=missing,
+    )
+    sample = data.sample
+    _require_enough(sample, estimand)
+    supplied = None
+    if outcome_predictions is not None:
+        supplied = options.checked_predictions(
+            outcome_predictions, frame.index, data.kept, sample.binary_outcome
+        )
+    sizing = choose_sizing(len(sample.A), sample.W.shape[1], max_degree)
+    shared = sizing._asdict() | {
+        "propensity": options.checked_propensity(propensity, frame.index, data.kept),
+        "propensity_bound": propensity_bound,
+        "basis": basis,
+        "level": level,
+    }
+    if num_knots is not None:
+        shared["num_knots"] = num_knots
+    chosen = [
+        Settings(method, variance=variance or options.DEFAULT_VARIANCES[method], **shared)
+        for method in methods
+    ]
+
+    fits, estimates = NuisanceFits(sample, seed, supplied), []
+    for settings in chosen:
+        _LOG.info("Fitting %s to %s", settings.method, counted(len(sample.A), "row"))
+        try:
+            estimates.append((settings, run_estimator(fits, estimand, settings)))
+        except EstimationError as error:
+            advice = " Use the estimand 'ate'." if "ratio is undefined" in str(error) else ""
+            raise EstimationError(f"{settings.method} has no estimate: {error}.{advice}") from None
+
+    overlap = Overlap(fits.propensity(chosen[0]), sample.A)
+    doubts = [*data.warnings, *trust.data_warnings(sample, estimand, overlap)]
+    doubts += [doubt for pair in estimates for doubt in trust.fit_warnings(*pair)]
+    for doubt in doubts:
+        warnings.warn(doubt, UserWarning, stacklevel=2)
+    title = _TITLES[estimand].format(treatment=repr(treatment), outcome=repr(outcome))
+    notes = [*data.notes, *_method_notes(chosen, fits)]
+    return Result([title, *_describe(data)], estimand, estimates, overlap, notes, doubts)
+
+
+def _require_enough(sample: Sample, estimand: str) -> None:
+    if estimand == "odds_ratio" and not sample.binary_outcome:
+        raise InputError("odds_ratio needs a binary outcome, and this one is not. Use 'ate'.")
+    for arm in ARMS[estimand]:
+        if np.equal(sample.A, arm).sum() < _LEAST_IN_ARM:
+            raise InputError(
+                f"Only one row is {ARM_NAMES[arm]}, which says nothing of that arm's variance. "
+                "Check the treatment column, or collect more data."
+            )
+
+
+def _describe(data: Prepared) -> list[str]:
+    sample, names = data.sample, data.covariate_names
+    kind = f"binary, {int(sample.Y.sum()):,} events" if sample.binary_outcome else "continuous"
+    return [
+        f"{counted(len(sample.A), 'row')}, {int(sample.A.sum()):,} treated. Outcome: {kind}.",
+        f"Adjusted for {listed(names)}." if names else "Not adjusted for any covariate.",
+    ]
+
+
+def _method_notes(chosen: list[Settings], fits: NuisanceFits) -> list[str]:
+    first, notes = chosen[0], []
+    if isinstance(first.propensity, str):
+        source = {"hal": "HAL", "glm": "main-terms logistic regression"}[first.propensity]
+    else:
+        is_array = isinstance(first.propensity, np.ndarray)
+        source = "as supplied" if is_array else type(first.propensity).__name__
+    if source == "HAL" or not all(map(fits.is_supplied, chosen)):
+        knots = None if first.num_knots is None else tuple(np.atleast_1d(first.num_knots).tolist())
+        notes.append(f"HAL: {Sizing(first.max_degree, knots, first.folds).describe()}.")
+    notes.append(f"Propensity: {source}.")
+    if not isinstance(first.basis, str):
+        notes.append(f"Basis: {type(first.basis).__name__}, fitted in each arm.")
+    if any(map(fits.is_supplied, chosen)):
+        notes.append("tmle starts from the supplied outcome predictions.")
+    if any(settings.method == "hal" and settings.variance == "none" for settings in chosen):
+        notes.append("hal has no interval unless the variance is 'bootstrap'.")
+    return notes

@@ -1,0 +1,129 @@
+"""`sptmle estimate`: a causal effect from a data file."""
+
+import argparse
+import json
+import logging
+import sys
+import warnings
+from collections.abc import Collection
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sptmle.errors import InputError
+from sptmle.estimators.settings import ESTIMANDS, VARIANCES
+
+if TYPE_CHECKING:
+    from sptmle.analysis.result import Result
+
+_LAYOUT = ("encoding", "separator", "decimal", "sheet")
+
+
+def register(commands: Any) -> None:
+    parser = commands.add_parser(
+        "estimate",
+        help="estimate a causal effect from a data file",
+        description="Estimate a causal effect from a CSV, TSV, Parquet, Excel or Stata file.",
+        argument_default=argparse.SUPPRESS,
+    )
+    parser.set_defaults(run=run)
+    parser.add_argument("file", type=Path)
+
+    data = parser.add_argument_group("data")
+    data.add_argument("--outcome", required=True, metavar="COLUMN")
+    data.add_argument("--treatment", required=True, metavar="COLUMN")
+    data.add_argument(
+        "--covariates", nargs="+", metavar="COLUMN", help="default: all other columns"
+    )
+    data.add_argument("--treated", metavar="LABEL", help="the treatment's label for the treated")
+    data.add_argument("--event", metavar="LABEL", help="a binary outcome's label for the event")
+    data.add_argument(
+        "--missing", choices=("refuse", "drop"), help="rows with missing values (default: refuse)"
+    )
+
+    method = parser.add_argument_group("method")
+    method.add_argument("--estimand", choices=ESTIMANDS, help="default: ate")
+    method.add_argument(
+        "--estimators", nargs="+", metavar="NAME", help="sptmle (default), tmle, relaxed_hal, hal"
+    )
+    method.add_argument("--variance", choices=VARIANCES, help="default: small_sample")
+    method.add_argument("--level", type=float, help="confidence level (default: 0.95)")
+    method.add_argument("--propensity", choices=("hal", "glm"), help="default: hal")
+    method.add_argument(
+        "--propensity-bound", type=float, metavar="P", help="default: set by the sample size"
+    )
+    method.add_argument("--max-degree", type=int, help="default: set by the size of the data")
+    method.add_argument("--num-knots", type=int, nargs="+", metavar="COUNT", help="per degree")
+    method.add_argument("--seed", type=int, help="for the folds and the bootstrap (default: 0)")
+
+    layout = parser.add_argument_group("file layout, where it cannot be detected")
+    layout.add_argument("--encoding")
+    layout.add_argument("--separator", metavar="CHARACTER")
+    layout.add_argument("--decimal", choices=(".", ","), metavar="MARK")
+    layout.add_argument("--sheet", metavar="NAME")
+
+    output = parser.add_argument_group("output")
+    output.add_argument("--format", choices=("text", "csv", "json"), default="text")
+    output.add_argument("--overlap-plot", type=Path, metavar="FILE", help="a .png, .pdf or .svg")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from sptmle.analysis.estimate import estimate
+    from sptmle.analysis.files import read_table
+    from sptmle.analysis.result import check_plot_path
+
+    options = vars(arguments).copy()
+    del options["run"]
+    file, style, plot = (
+        options.pop("file"),
+        options.pop("format"),
+        options.pop("overlap_plot", None),
+    )
+    if plot is not None:
+        check_plot_path(plot)
+        if plot.resolve() == file.resolve():
+            raise InputError("The plot would replace the data file. Give it another name.")
+    frame, notes = read_table(file, **{key: options.pop(key) for key in _LAYOUT if key in options})
+    _tell("note", notes)
+    for key, known in ("covariates", frame.columns), ("estimators", ()):
+        if key in options:
+            options[key] = _split_commas(options[key], known)
+
+    logging.basicConfig(format="%(name)s: %(message)s")
+    logging.getLogger("sptmle").setLevel(logging.INFO)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        result = estimate(frame, **options)
+    if style != "text":
+        _tell("note", result.notes)
+    print(_formatted(result, style), flush=True)
+    _tell("warning", dict.fromkeys(str(warning.message) for warning in caught))
+    if plot is not None:
+        result.plot_overlap(plot)
+        _tell("note", [f"The overlap plot is in {plot}"])
+    return 0
+
+
+def _split_commas(words: list[str], known: Collection[str]) -> list[str]:
+    """Take `a,b` for `a b`, unless a column has that very name."""
+    parts = [part for word in words for part in ([word] if word in known else word.split(","))]
+    return [part if part in known else part.strip() for part in parts if part.strip()]
+
+
+def _formatted(result: "Result", style: str) -> str:
+    if style == "text":
+        # The warnings go to standard error.
+        return str(replace(result, warnings=[]))
+    frame = result.to_frame()
+    if style == "csv":
+        return frame.to_csv(index=False, lineterminator="\n").rstrip()
+    # JSON has no NaN or infinity.
+    finite = frame.replace([float("inf"), -float("inf")], float("nan"))
+    return json.dumps(
+        finite.astype(object).where(finite.notna(), None).to_dict("records"), indent=2
+    )
+
+
+def _tell(kind: str, sentences: Collection[str]) -> None:
+    for sentence in sentences:
+        print(f"sptmle: {kind}: {sentence}", file=sys.stderr)
