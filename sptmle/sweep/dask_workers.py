@@ -1,10 +1,12 @@
 """Send replicates to Dask workers. The rows come back here, so workers need no shared disk."""
 
 import logging
+import shutil
 import subprocess
 import threading
 import time
 from collections.abc import Mapping
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, suppress
 from math import ceil
 from pathlib import Path
@@ -12,13 +14,13 @@ from typing import Any
 
 import pyarrow as pa
 from distributed import Client, Future, KilledWorker, LocalCluster, wait
-from distributed.client import FutureCancelledError
+from distributed.comm import CommClosedError
 
 from sptmle.errors import InputError
 from sptmle.sweep.dask_tasks import compute_part, release
 from sptmle.sweep.plan import megabytes_to_request, seconds, split
 from sptmle.sweep.store import Block, write_block
-from sptmle.sweep.workers import ONE_THREAD, JobError
+from sptmle.sweep.workers import ONE_THREAD, JobError, explain
 
 CONNECT_SECONDS = 10
 WORKERLESS_SECONDS = 60
@@ -41,10 +43,14 @@ class DaskWorkers:
         self._cluster: Any = None
         self._on_slurm = "slurm" in settings
         workers = settings.get("workers", cores)
+        if self._on_slurm and "scheduler" in settings:
+            raise InputError("dask: it has both scheduler and slurm. Keep one.")
+        # Every fault is reported here in a sentence. Dask would add a traceback for each retry.
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         with ExitStack() as stack:
             if self._on_slurm:
                 self._cluster = stack.enter_context(_slurm_cluster(settings["slurm"], blocks))
-                self._cluster.scale(workers)
+                self._cluster.sync(_submit_workers, self._cluster, workers)
             elif "scheduler" not in settings:
                 self._cluster = stack.enter_context(_local_cluster(workers))
             self._client = stack.enter_context(_connect(self._cluster or settings["scheduler"]))
@@ -75,8 +81,11 @@ class DaskWorkers:
                 f"Replicates {block.label} of {block.cell.dgp.name!r} at n = {block.cell.n} killed "
                 "each Dask worker that tried them. Check the workers' memory, and any plug-ins."
             ) from None
-        except (FutureCancelledError, OSError):
-            raise JobError("The connection to the Dask scheduler was lost.") from None
+        except Exception as error:
+            is_lost = isinstance(error, CancelledError | CommClosedError | ConnectionError)
+            if is_lost or self._client.status != "running":
+                raise JobError("The connection to the Dask scheduler was lost.") from None
+            raise JobError(explain(error)) from None
         rows = pa.concat_tables(rows for rows, _ in computed)
         write_block(results, block, rows, versions=computed[0][1])
 
@@ -111,7 +120,7 @@ class DaskWorkers:
 
 def _connect(cluster: Any) -> Client:
     try:
-        return Client(cluster, timeout=CONNECT_SECONDS, set_as_default=False)
+        return Client(cluster, timeout=CONNECT_SECONDS)
     except (OSError, ValueError) as error:
         raise InputError(
             f"Cannot reach the Dask scheduler at {cluster} ({error}). Start it, correct "
@@ -136,6 +145,8 @@ def _local_cluster(workers: int) -> LocalCluster:
 def _slurm_cluster(options: Mapping[str, Any], blocks: list[Block]) -> Any:
     from dask_jobqueue import SLURMCluster
 
+    if shutil.which(SLURMCluster.job_cls.submit_command) is None:
+        raise InputError("`dask: slurm` needs sbatch, which is not here. Run on a login node.")
     cores = options.get("cores", 1)
     defaults = {
         "cores": cores,
@@ -150,3 +161,14 @@ def _slurm_cluster(options: Mapping[str, Any], blocks: list[Block]) -> Any:
         return SLURMCluster(**{**defaults, **options, "scheduler_options": scheduler})
     except (TypeError, ValueError, RuntimeError) as error:
         raise InputError(f"dask-jobqueue refuses `dask: slurm`: {error}") from None
+
+
+async def _submit_workers(cluster: Any, workers: int) -> None:
+    """As `cluster.scale`, which would only log a refusal from sbatch, in the background."""
+    while len(cluster.plan) < workers:
+        cluster.worker_spec.update(cluster.new_worker_spec())
+    try:
+        await cluster
+    except RuntimeError as error:
+        reason = str(error).strip().splitlines()[-1]
+        raise InputError(f"Slurm refused the Dask workers: {reason}. See `dask: slurm`.") from None

@@ -3,6 +3,8 @@
 import atexit
 import csv
 import json
+import logging
+import re
 import signal
 import sys
 from collections.abc import Callable, Iterator
@@ -84,6 +86,15 @@ def start_run(run: Run, workflow: Any) -> None:
     with _plain_errors():
         run.start(dask_cores=workflow.cores if uses_dask(workflow) else None)
     signal.signal(signal.SIGINT, interrupt)
+    logging.getLogger("snakemake.logging").addFilter(_drop_frames)
+
+
+def _drop_frames(record: logging.LogRecord) -> bool:
+    """Of Snakemake's account of a JobError, keep the message and not where it was raised."""
+    account = re.search(r'JobError in file .*?\n(.*?)\n  File "', str(record.msg), re.DOTALL)
+    if account:
+        record.msg = account[1]
+    return True
 
 
 def summarize_at_exit(run: Run, workflow: Any, table: Callable[[Path], str]) -> None:

@@ -71,4 +71,4 @@ def minutes_to_request(blocks: list[Block], attempt: int) -> int:
 def megabytes_to_request(blocks: list[Block], attempt: int) -> int:
     """A memory limit that fits each of the blocks, doubled on every retry."""
     needed = max(block.cell.n * block.cell.dgp.n_covariates / 20 for block in blocks)
-    return (1000 + ceil(needed)) * 2 ** (attempt - 1)
+    return (2000 + ceil(needed)) * 2 ** (attempt - 1)

@@ -44,6 +44,9 @@ class Plan:
 
 
 def make_plan(study: Study, on_cluster: bool) -> Plan:
+    for path in study.results, *study.results.parents:
+        if path.exists() and not path.is_dir():
+            raise InputError(f"results: {path} is a file. Name a folder.")
     # The number keeps apart names that differ only in characters that a path cannot hold.
     slugs = {
         dgp.name: f"{number}-{re.sub(r'[^A-Za-z0-9]+', '_', dgp.name)[:60].strip('_')}"

@@ -13,6 +13,8 @@ def probe(replicate):
     folder = Path(os.environ.get("PROBE_FOLDER", "nowhere"))
     if len(replicate.Y) == 30 and (folder / "hold").exists():
         job = os.environ.get("SLURM_JOB_ID", "")
+        if "SLURM_ARRAY_TASK_ID" in os.environ:
+            job = "{SLURM_ARRAY_JOB_ID}_{SLURM_ARRAY_TASK_ID}".format_map(os.environ)
         (folder / "waiting" / f"{os.getpid()}-{job}").touch()
         while (folder / "hold").exists():
             time.sleep(0.1)

@@ -62,6 +62,7 @@ def test_an_existing_scheduler_is_used_and_its_loss_is_reported(folder, baseline
     scheduler.kill()
     output = folder.finish(process, succeeds=False)
     assert "Error: The connection to the Dask scheduler was lost" in output
+    assert "Traceback" not in output
 
     folder.close()
     (folder.path / "scheduler.json").unlink()

@@ -62,7 +62,7 @@ def test_a_full_disk_stops_the_run_with_a_message(folder, baseline, small_disk):
         resource.prlimit(worker, resource.RLIMIT_FSIZE, (1000, 1000))
     folder.release()
     output = folder.finish(process, succeeds=False)
-    assert "Error: The disk is full" in output and "Traceback" not in output
+    assert "Error: The disk is full" in output and 'File "' not in output
     assert len(list(folder.results.glob("blocks/*/*"))) == 4
 
     filler.unlink(missing_ok=True)

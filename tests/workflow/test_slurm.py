@@ -50,6 +50,9 @@ def test_a_cap_on_jobs_an_account_and_a_partition(slurm, finished, baseline):
 def test_an_unknown_partition_is_named(slurm, folder):
     output = folder.run(*SLURM, "--default-resources", "slurm_partition=nope", succeeds=False)
     assert "invalid partition" in output.lower() and "Traceback" not in output
+    folder.edit(dask={"slurm": {"interface": "lo", "queue": "nope"}})
+    output = folder.run("--profile", "profiles/dask", succeeds=False)
+    assert "Slurm refused the Dask workers" in output and "Traceback" not in output
 
 
 def test_dask_workers_in_slurm_jobs(slurm, folder, baseline):

@@ -26,7 +26,10 @@ rule figures:
         "Drawing the figure"
     run:
         RUN.build(
-            log[0], "figures", "sptmle.reporting.figures:write_figures", STUDY.results
+            log[0],
+            "figures",
+            "sptmle.reporting.figures:write_figures",
+            STUDY.results,
         )
 
 
