@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     from sptmle.sweep.store import cells_of
 
     study = requested_study(arguments)
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     places = defaultdict(list)
     for cell in cells_of(study):
         progress = progress_of(study, cell)

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-from distributed import Client, Future, KilledWorker, LocalCluster, wait
+from distributed import Client, Future, KilledWorker, LocalCluster, Status, wait
 from distributed.comm import CommClosedError
 
 from sptmle.errors import InputError
@@ -170,5 +170,8 @@ async def _submit_workers(cluster: Any, workers: int) -> None:
     try:
         await cluster
     except RuntimeError as error:
+        for job in cluster.workers.values():
+            if job.status == Status.created:
+                job.status = Status.failed  # Else the cluster refuses to close.
         reason = str(error).strip().splitlines()[-1]
         raise InputError(f"Slurm refused the Dask workers: {reason}. See `dask: slurm`.") from None

@@ -5,6 +5,7 @@ import csv
 import json
 import logging
 import re
+import shutil
 import signal
 import sys
 from collections.abc import Callable, Iterator
@@ -50,6 +51,8 @@ def open_run(workflow: Any) -> Run:
             return Run(load_plan(settings.config[RUN_KEY]), in_spawned_job=True)
         study = _requested_study(workflow)
         on_slurm = _uses(workflow, "slurm_jobs")
+        if on_slurm and not workflow.output_settings.dryrun and not shutil.which("sbatch"):
+            raise InputError("The Slurm profile needs sbatch. Run on a login node, or use --cores.")
         on_remote_dask = uses_dask(workflow) and {"scheduler", "slurm"} & {*study.dask}
         run = Run(make_plan(study, on_cluster=bool(on_slurm or on_remote_dask)))
         atexit.register(run.close)

@@ -1,6 +1,6 @@
 """Fill Numba's cache from one process at a time: several at once can corrupt it."""
 
-import getpass
+import os
 import tempfile
 from pathlib import Path
 
@@ -10,6 +10,6 @@ from sptmle.sweep.locks import lock
 
 def warm_up_in_turn(folder: Path | None = None) -> None:
     """Take turns with all who share `folder`; by default, with this user's others on this host."""
-    name = f"sptmle-{getpass.getuser()}-numba.lock"
+    name = f"sptmle-{os.getuid()}-numba.lock"
     with lock((folder or Path(tempfile.gettempdir())) / name, wait=True):
         warm_up()

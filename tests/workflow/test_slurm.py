@@ -65,6 +65,11 @@ def test_dask_workers_in_slurm_jobs(slurm, folder, baseline):
     folder.wait_until(lambda: jobs_of(folder)[0][-1] not in ("RUNNING", "COMPLETING"))
 
 
+def test_a_machine_without_slurm_is_told_so(folder):
+    folder.env["PATH"] = str(folder.path)
+    assert "needs sbatch" in folder.run(*SLURM, succeeds=False)
+
+
 def test_the_script_leaves_a_configured_machine_alone(tmp_path):
     config = tmp_path / "slurm.conf"
     config.write_text("ClusterName=theirs\n")
