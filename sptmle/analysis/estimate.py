@@ -164,7 +164,7 @@ def _describe(data: Prepared) -> list[str]:
     kind = f"binary, {int(sample.Y.sum()):,} events" if sample.binary_outcome else "continuous"
     return [
         f"{counted(len(sample.A), 'row')}, {int(sample.A.sum()):,} treated. Outcome: {kind}.",
-        f"Adjusted for {listed(names)}." if names else "Not adjusted for any covariate.",
+        f"Adjusted for {listed(names, most=30)}." if names else "Not adjusted for any covariate.",
     ]
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 # A scan of the basis takes about one unit of work for each row and subset of columns.
 _WORK_FOR_EVERY_KNOT = 100_000
 _WORK_FOR_PAIRS = 2_500_000
-_ROWS_FOR_EVERY_KNOT = 2_000
+_ROWS_FOR_EVERY_KNOT = 3_000
 _ROWS_FOR_TEN_FOLDS = 5_000
 
 
@@ -29,7 +29,9 @@ def choose_sizing(rows: int, columns: int, max_degree: int | None = None) -> Siz
     if max_degree is None:
         max_degree = 2 if rows * comb(columns + 1, 2) <= _WORK_FOR_PAIRS else 1
     work = rows * sum(comb(columns, degree + 1) for degree in range(min(max_degree, columns)))
-    every_knot = rows <= _ROWS_FOR_EVERY_KNOT and work <= _WORK_FOR_EVERY_KNOT
-    return Sizing(
-        max_degree, None if every_knot else (20, 5), 10 if rows <= _ROWS_FOR_TEN_FOLDS else 5
-    )
+    folds = 10 if rows <= _ROWS_FOR_TEN_FOLDS else 5
+    if rows <= _ROWS_FOR_EVERY_KNOT and work <= _WORK_FOR_EVERY_KNOT:
+        return Sizing(max_degree, None, folds)
+    # The solver's cost follows the number of kept terms, so the columns share a budget of knots.
+    for_one = min(max(600 // max(columns, 1), 10), 60)
+    return Sizing(max_degree, (for_one, max(for_one // 6, 3)), folds)

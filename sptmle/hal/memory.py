@@ -29,7 +29,7 @@ def needed_bytes(
     rows: int, levels: np.ndarray, max_degree: int, num_knots: NumKnots, folds: int
 ) -> float:
     """An estimate from above, for columns with these numbers of distinct values."""
-    total = 8.0 * rows * (4 * folds + 4 * len(levels) + 32)
+    total = 8.0 * rows * (12 * folds + 4 * len(levels) + 32)
     for degree in range(1, min(max_degree, len(levels)) + 1):
         count = knots_at_degree(num_knots, degree) or rows
         cells = np.minimum(np.sort(levels)[-degree:], count + 1.0).prod()

@@ -9,7 +9,7 @@ from sptmle.hal.active_set import make_active_set
 from sptmle.hal.basis import INTERCEPT, Basis
 from sptmle.hal.loss import MAX_LOGIT, Response
 from sptmle.hal.scan import make_scratch
-from sptmle.hal.solver import MAX_ENTRANTS, OUT_OF_STEPS, follow_path, make_iterate
+from sptmle.hal.solver import MAX_ENTRANTS, OUT_OF_ROOM, OUT_OF_STEPS, follow_path, make_iterate
 
 
 class Path:
@@ -23,32 +23,38 @@ class Path:
         mean = training.total.sum() / mass
         start = min(max(logit(mean), -MAX_LOGIT), MAX_LOGIT) if training.binomial else mean
         self.terms, self.coefs = np.array([INTERCEPT]), np.array([start])
+        self._make_room()
+
+    def _make_room(self) -> None:
+        size, rows = len(self.terms), len(self._training.weight)
+        self._active = make_active_set(2 * size + 2 * MAX_ENTRANTS, rows)
+        self._iterate = make_iterate(len(self._active.terms), rows)
+        self._iterate.last_terms[:size], self._iterate.last_coefs[:size] = self.terms, self.coefs
+        self._is_new = True
 
     def follow(self, penalties: np.ndarray, tolerance: float) -> np.ndarray:
         """The held-out deviance at each penalty, solved to `tolerance` times the penalty."""
-        deviances = np.empty(len(penalties))
-        rows, scratch, done = len(self._training.weight), make_scratch(self._basis), 0
+        deviances, scratch, done = np.empty(len(penalties)), make_scratch(self._basis), 0
         while done < len(penalties):
-            size = len(self.terms)
-            active = make_active_set(2 * size + 2 * MAX_ENTRANTS, rows)
-            iterate = make_iterate(len(active.terms), rows)
-            iterate.last_terms[:size], iterate.last_coefs[:size] = self.terms, self.coefs
             size, count, ending = follow_path(
                 self._basis,
                 self._training,
                 self._held_out,
                 self._held_out_rows,
-                active,
-                size,
-                iterate,
+                self._active,
+                len(self.terms),
+                self._iterate,
+                self._is_new,
                 scratch,
                 penalties[done:],
                 tolerance,
                 deviances[done:],
             )
-            self.terms, self.coefs = active.terms[:size], active.coefs[:size]
-            done += count
-            if ending == OUT_OF_STEPS:
+            self.terms, self.coefs = self._active.terms[:size], self._active.coefs[:size]
+            self._is_new, done = False, done + count
+            if ending == OUT_OF_ROOM:
+                self._make_room()
+            elif ending == OUT_OF_STEPS:
                 _warn_unconverged(penalties[done - 1])
         return deviances
 

@@ -191,16 +191,18 @@ def follow_path(
     active: ActiveSet,
     size: int,
     iterate: Iterate,
+    is_new: bool,
     scratch: Scratch,
     penalties: np.ndarray,
     tolerance: float,
     deviances: np.ndarray,
 ) -> tuple[int, int, int]:
-    """Start from the iterate's last terms, and record the held-out deviance at each penalty.
+    """Record the held-out deviance at each penalty. A new path starts from the last terms.
 
     Returns the size, the number of penalties done, and how the last one ended.
     """
-    _restore(basis, response, active, size, iterate)
+    if is_new:
+        _restore(basis, response, active, size, iterate)
     for done in range(len(penalties)):
         size, ending = _solve(
             basis, response, active, size, iterate, scratch, penalties[done], tolerance

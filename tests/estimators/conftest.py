@@ -1,0 +1,21 @@
+import numpy as np
+import pytest
+from scipy.special import expit
+
+from sptmle.estimators.fits import NuisanceFits
+from sptmle.estimators.records import Sample
+
+
+@pytest.fixture(scope="session")
+def simulate():
+    """The paper's `linear` DGP, or the same with a continuous outcome and an effect of 1."""
+
+    def fits(seed, n=100, binary=True):
+        rng = np.random.default_rng(seed)
+        W = rng.uniform(-1, 1, (n, 2))
+        signal = W[:, 0] + 2 * W[:, 1]
+        A = rng.binomial(1, expit(signal)) * 1.0
+        Y = rng.binomial(1, expit(signal)) * 1.0 if binary else 9 + signal + A + rng.normal(size=n)
+        return NuisanceFits(Sample(W, A, Y, binary), seed)
+
+    return fits
