@@ -139,6 +139,8 @@ def _local_cluster(workers: int) -> LocalCluster:
         memory_limit=0,
         silence_logs=logging.ERROR,
         env=ONE_THREAD,
+        # On Ctrl-C the run stops its workers, which would otherwise each print a traceback.
+        preload=["import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"],
     )
 
 

@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import psutil
+import pytest
 from distributed import Client
 
 import sptmle
@@ -31,12 +32,18 @@ def test_a_local_cluster_stays_on_loopback_survives_a_killed_worker_and_stops(fo
     folder.assert_same_as(baseline.results)
 
 
-def test_kill_9_leaves_no_dask_process_behind(folder):
+@pytest.mark.parametrize("how", ["kill -9", "Ctrl-C"])
+def test_a_stopped_run_leaves_no_dask_process_behind(folder, how):
     folder.edit(dask={"workers": 1}, sample_sizes=[30])
     process, worker, _ = folder.hold(*DASK)
     children = psutil.Process(process.pid).children(recursive=True)
     assert worker in [child.pid for child in children]
-    process.kill()
+    if how == "kill -9":
+        process.kill()
+    else:
+        os.killpg(process.pid, signal.SIGINT)
+        output = folder.finish(process, succeeds=False)
+        assert "Error: Interrupted" in output and "Traceback" not in output
     folder.wait_for_exit(children)
 
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 
 from sptmle.sweep import workflow_root
@@ -66,6 +67,7 @@ def test_dask_workers_in_slurm_jobs(slurm, folder, baseline):
 
 
 def test_a_machine_without_slurm_is_told_so(folder):
+    (folder.path / "which").symlink_to(shutil.which("which"))  # The plugin calls it on import.
     folder.env["PATH"] = str(folder.path)
     assert "needs sbatch" in folder.run(*SLURM, succeeds=False)
 
