@@ -12,5 +12,6 @@ estimators:
   - tmle_irls
   - {name: tmle_plugin, method: tmle, variance: plugin}
   - {name: sptmle_plugin, method: sptmle, variance: plugin}
+  - {name: sptmle_small_sample, method: sptmle, variance: small_sample}
   - {name: tmle_glm, method: tmle, propensity: glm}
   - {name: sptmle_glm, method: sptmle, propensity: glm}
