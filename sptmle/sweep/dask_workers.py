@@ -12,6 +12,7 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
+import dask
 import pyarrow as pa
 from distributed import Client, Future, KilledWorker, LocalCluster, Status, wait
 from distributed.comm import CommClosedError
@@ -27,6 +28,12 @@ WORKERLESS_SECONDS = 60
 TASK_SECONDS = 1
 # Dask serves HTTP even with no dashboard, by default on every interface.
 NO_DASHBOARD = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+# Only a dashboard would show what these record, on the cores that the replicates need.
+NO_PROFILING = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+}
 
 
 class DaskWorkers:
@@ -52,6 +59,7 @@ class DaskWorkers:
                 self._cluster = stack.enter_context(_slurm_cluster(settings["slurm"], blocks))
                 self._cluster.sync(_submit_workers, self._cluster, workers)
             elif "scheduler" not in settings:
+                stack.enter_context(dask.config.set(NO_PROFILING))
                 self._cluster = stack.enter_context(_local_cluster(workers))
             self._client = stack.enter_context(_connect(self._cluster or settings["scheduler"]))
             self._check_releases()

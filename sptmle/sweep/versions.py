@@ -1,12 +1,11 @@
 """Which software computed a result, and digests of what a result depends on."""
 
-import hashlib
-import json
 import platform
 from functools import cache
 from importlib.metadata import version
 
 from sptmle import __version__
+from sptmle.study import seeds
 
 NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "scikit-learn", "pandas", "pyarrow")
 
@@ -22,4 +21,4 @@ def software_versions() -> dict[str, str]:
 
 def digest(*parts: object) -> str:
     """A name for JSON-able values. Stored results are filed under it, so it must never change."""
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]
+    return seeds.digest(parts)[:20]
