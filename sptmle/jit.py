@@ -8,6 +8,13 @@ from typing import Any
 from numba import njit
 
 _PACKAGE = Path(__file__).parent
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    # Sums may be reordered, so that they are vectorized. Infinity and NaN keep their meaning.
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "no_cfunc_wrapper": True,
+}
 
 
 def _digest_of_kernels() -> str:
@@ -23,13 +30,7 @@ _DIGEST = _digest_of_kernels()
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
     # Numba's cache does not notice an edit to a callee in another file. The name makes it.
     function.__qualname__ += f"_{_DIGEST}"
-    return njit(
-        nogil=True,
-        error_model="numpy",
-        fastmath={"reassoc", "contract", "nsz"},
-        no_cfunc_wrapper=True,
-        **options,
-    )(function)
+    return njit(**_OPTIONS, **options)(function)
 
 
 def entry_point(function: Callable[..., Any]) -> Any:

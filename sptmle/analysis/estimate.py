@@ -116,7 +116,7 @@ def estimate(
             outcome_predictions, frame.index, data.kept, sample.binary_outcome
         )
     sizing = choose_sizing(len(sample.A), sample.W.shape[1], max_degree)
-    shared = sizing._asdict() | {
+    shared: dict[str, Any] = sizing._asdict() | {
         "propensity": options.checked_propensity(propensity, frame.index, data.kept),
         "propensity_bound": propensity_bound,
         "basis": basis,

@@ -72,7 +72,7 @@ def make_basis(X: np.ndarray, design: Design) -> Basis:
     subset_axes = np.full((len(design.subsets), width), -1)
     kinds = [scan_kind([levels[axis] for axis in subset], len(X)) for subset in design.subsets]
     nothing = np.empty(0, np.uint32)
-    parts = [(nothing,) * 4]
+    parts: list[tuple[np.ndarray, ...]] = [(nothing,) * 4]
     for number, (subset, kind) in enumerate(zip(design.subsets, kinds, strict=True)):
         subset_axes[number, : len(subset)] = subset
         part = _index_subset(codes[list(subset)], [levels[axis] for axis in subset], kind)

@@ -101,12 +101,13 @@ class _HAL(BaseEstimator):
         return self
 
     def _splits(self, X: np.ndarray, y: np.ndarray) -> list[Split]:
-        if isinstance(self.cv, Integral | float | str) or self.cv is None:
+        if np.isscalar(self.cv) or self.cv is None:
             require_whole("cv", self.cv, 2)
             seed = self.random_state
             if not isinstance(seed, Integral | np.random.Generator):
                 seed = check_random_state(seed).randint(2**31)
-            return make_splits(y, self.cv, is_classifier(self), np.random.default_rng(seed))
+            folds: Any = self.cv
+            return make_splits(y, folds, is_classifier(self), np.random.default_rng(seed))
         splits = list(check_cv(self.cv).split(X, y))
         if not splits:
             raise InputError("cv gave no splits. Pass a list or a splitter, not a used generator.")

@@ -64,7 +64,7 @@ def _scan_grid(basis: Basis, subset: int, values: np.ndarray, scratch: Scratch) 
             carried = levels if size > 1 else np.uint32(0)
             for row in range(len(cells)):
                 cells[row] = cells[row] * carried + np.uint32(codes[row])
-            size *= levels
+            size *= basis.levels[axis]
     for cell in range(size):
         sums[cell] = 0.0
     for row in range(len(cells)):
@@ -105,20 +105,20 @@ def _scan_sweep(basis: Basis, subset: int, values: np.ndarray, scratch: Scratch)
     start, stop = basis.subset_sweep[subset], basis.subset_sweep[subset + 1]
     rows, codes = basis.sweep_row[start:stop], basis.sweep_code[start:stop]
     tree, sums = scratch.tree, scratch.sums
-    highest = np.uint32(0)
+    highest = 0
     for place in range(len(codes)):
         highest = max(highest, codes[place])
     # The leaves are the upper part of the array, and a node's parent is at an eighth of it.
     leaves = LANES
     while leaves <= highest:
         leaves *= LANES
-    first, count = leaves, np.int64(highest)
+    first, count = leaves, highest
     while first >= LANES:
         for node in range(count + LANES):
             tree[np.uint64(first + node)] = 0.0
         first, count = first >> 3, count >> 3
     for place in range(len(codes)):
-        node, value = leaves + np.int64(codes[place]), values[rows[place]]
+        node, value = leaves + codes[place], values[rows[place]]
         total = tree[np.uint64(node)] + value
         add_scaled(tree, node & -LANES, _RAMPS, ((node & 7) + 1) * LANES, value)
         while (node := node >> 3) >= LANES:

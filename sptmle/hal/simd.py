@@ -6,8 +6,10 @@ They are written in portable LLVM IR. None checks bounds: callers pad their floa
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
+from numba import extending, types
+
+# Numba's own annotation counts the typing context as an argument of each call.
+intrinsic: Any = extending.intrinsic
 
 LANES = 8
 WORD = 64

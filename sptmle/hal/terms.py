@@ -62,7 +62,7 @@ def simplest_model(
     for number, coef in zip(numbers[1:], coefs[1:], strict=True):
         first = next(
             copy
-            for copy in np.flatnonzero(hashes == hashes[number])
+            for copy in np.flatnonzero(hashes == hashes[number]).tolist()
             if copy == number
             or np.array_equal(indicator(term(copy), X), indicator(term(number), X))
         )

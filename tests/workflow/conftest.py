@@ -187,5 +187,5 @@ def finished(folder, baseline):
 @pytest.fixture
 def slurm():
     if os.environ.get("SPTMLE_TEST_SLURM") != "1":
-        pytest.skip("needs `scripts/local-slurm start` (as root) and SPTMLE_TEST_SLURM=1")
+        pytest.skip("needs `workflow/scripts/local-slurm start` (as root) and SPTMLE_TEST_SLURM=1")
     subprocess.run(["scontrol", "ping"], check=True, timeout=60)

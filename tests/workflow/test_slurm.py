@@ -77,7 +77,7 @@ def test_the_script_leaves_a_configured_machine_alone(tmp_path):
     config.write_text("ClusterName=theirs\n")
     for action in "start", "stop":
         done = subprocess.run(
-            [workflow_root() / "scripts" / "local-slurm", action],
+            [workflow_root() / "workflow" / "scripts" / "local-slurm", action],
             env=os.environ | {"SLURM_CONF": str(config)},
             capture_output=True,
             text=True,
