@@ -1,11 +1,13 @@
 """How the package's hot loops are compiled."""
 
+import logging
 from collections.abc import Callable
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 from numba import njit
+from numba.core import event
 
 _PACKAGE = Path(__file__).parent
 _OPTIONS: dict[str, Any] = {
@@ -25,6 +27,23 @@ def _digest_of_kernels() -> str:
 
 
 _DIGEST = _digest_of_kernels()
+
+
+class _CompileNotice(event.Listener):
+    """Explains the one long pause after an install."""
+
+    has_spoken = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.has_spoken and _DIGEST in repr(started.data):
+            self.has_spoken = True
+            logging.getLogger("sptmle").info("Compiling the solver, once: about half a minute")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:

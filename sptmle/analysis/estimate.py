@@ -145,6 +145,8 @@ def estimate(
         warnings.warn(doubt, UserWarning, stacklevel=2)
     title = _TITLES[estimand].format(treatment=repr(treatment), outcome=repr(outcome))
     notes = [*data.notes, *_method_notes(chosen, fits)]
+    if any(fit.diagnostics.steps == 0 for _, fit in estimates):
+        notes.append("The initial fit already solved the scores, so sptmle took no step.")
     return Result([title, *_describe(data)], estimand, estimates, overlap, notes, doubts)
 
 
