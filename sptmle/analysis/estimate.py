@@ -187,4 +187,9 @@ def _method_notes(chosen: list[Settings], fits: NuisanceFits) -> list[str]:
         notes.append("tmle starts from the supplied outcome predictions.")
     if any(settings.method == "hal" and settings.variance == "none" for settings in chosen):
         notes.append("hal has no interval unless the variance is 'bootstrap'.")
+    if any(settings.variance == "delta" for settings in chosen):
+        notes.append(
+            "The delta method takes the basis as given, so relaxed_hal's interval tends to be "
+            "too narrow. The variance 'bootstrap' covers better."
+        )
     return notes
