@@ -30,7 +30,7 @@ setup: .venv/installed
 	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit('sptmle needs Python 3.11 or later. Run: make PYTHON=python3.12')"
 	$(PYTHON) -m venv .venv
 	@echo "Installing the requirements, which takes about two minutes."
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements.txt -e .
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check $(PIP_FLAGS) -r requirements.txt -e .
 	touch $@
 
 .venv/adelie/installed:
