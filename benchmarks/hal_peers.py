@@ -20,8 +20,8 @@ from threadpoolctl import threadpool_limits
 from sptmle import HALClassifier
 
 PEERS = Path(__file__).parent / "peers"
-# A peer's variant counts only if its fitted probabilities are this near to ours.
-SAME_FIT = 0.02
+# A peer's variant counts only if its fitted probabilities are this near to ours on average.
+SAME_FIT = 0.002
 _COMPILE = """
 import time, sptmle
 model = sptmle.HALClassifier(cv=2)
@@ -83,10 +83,12 @@ def compare(dgp: str, n: int, seed: int, peers: dict[str, list[str]]) -> Iterato
 def judge(model: HALClassifier, W: np.ndarray, output: list[float], name: str) -> dict[str, Any]:
     seconds, chosen, *fitted = output
     deviance = model.cv_deviance_[np.argmin(np.abs(model.lambdas_ - chosen))]
+    gaps = np.abs(model.predict_proba(W)[:, 1] - fitted)
     return {
         "variant": name,
         "seconds": seconds,
-        "fit_gap": np.abs(model.predict_proba(W)[:, 1] - fitted).max(),
+        "fit_gap": gaps.mean(),
+        "largest_gap": gaps.max(),
         "deviance_gap": deviance / model.cv_deviance_.min() - 1,
     }
 
@@ -99,7 +101,7 @@ def compile_seconds() -> float:
 
 def report(results: pd.DataFrame) -> None:
     seconds = results.pivot_table("seconds", ["n", "data_set"], "solver", sort=False)
-    print("\nMean seconds a fit\n" + seconds.groupby("n").mean().round(4).to_string())
+    print("\nSeconds a fit\n" + seconds.round(4).to_string())
     peers = results[results.solver != "sptmle"]
     if peers.empty:
         print("\nNo peer is installed, so there is no ratio.")
@@ -109,7 +111,8 @@ def report(results: pd.DataFrame) -> None:
     print(ratios.groupby("n").agg(["min", "median", "max"]).round(1).to_string())
     print("\nWorst gaps: fitted probability at our lambda; our deviance at the peer's lambda")
     gaps = peers.groupby("solver").agg(
-        {"fit_gap": "max", "deviance_gap": "max", "variant": lambda names: names.mode()[0]}
+        dict.fromkeys(("fit_gap", "largest_gap", "deviance_gap"), "max")
+        | {"variant": lambda names: names.mode()[0]}
     )
     print(gaps.round(5).to_string())
     if gaps.fit_gap.max() > SAME_FIT:

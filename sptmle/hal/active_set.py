@@ -11,7 +11,7 @@ import numpy as np
 
 from sptmle.hal import cholesky
 from sptmle.hal.basis import Basis, fill_column
-from sptmle.hal.bitsets import overlap_sums
+from sptmle.hal.bitsets import cross_products
 from sptmle.hal.simd import LANES, WORD
 from sptmle.jit import kernel
 
@@ -25,11 +25,12 @@ class ActiveSet(NamedTuple):
     columns: np.ndarray
     # The Hessian uses these row weights, which may be some steps old.
     curvatures: np.ndarray
-    curvature_words: np.ndarray
+    word_curvatures: np.ndarray
     factor: cholesky.Factor
     # Minus the objective's gradient, and then the solution of R'x = that.
     gaps: np.ndarray
     work: np.ndarray
+    pending: np.ndarray
 
 
 def make_active_set(capacity: int, rows: int) -> ActiveSet:
@@ -40,10 +41,11 @@ def make_active_set(capacity: int, rows: int) -> ActiveSet:
         np.zeros(capacity),
         np.empty((capacity, rows // WORD), np.uint64),
         np.empty(rows),
-        np.empty(rows // WORD),
+        np.empty((capacity, rows // WORD)),
         cholesky.Factor(np.zeros((capacity, capacity)), np.zeros(capacity)),
         np.zeros(capacity),
         np.zeros(capacity),
+        np.empty(capacity, np.uint32),
     )
 
 
@@ -51,7 +53,7 @@ def make_active_set(capacity: int, rows: int) -> ActiveSet:
 def _solve_hessian_column(active: ActiveSet, slot: int) -> float:
     """Leave the slot's column of R in `work`, and return its diagonal entry of the Hessian."""
     columns, work = active.columns, active.work
-    overlap_sums(columns, slot + 1, columns[slot], active.curvatures, active.curvature_words, work)
+    cross_products(columns, slot, active.curvatures, active.word_curvatures, active.pending, work)
     diagonal = work[slot]
     cholesky.solve_transposed(active.factor, slot, work)
     return diagonal
@@ -93,9 +95,9 @@ def _drop(active: ActiveSet, size: int, dropped: int) -> None:
         active.terms[slot] = active.terms[slot + 1]
         active.coefs[slot] = active.coefs[slot + 1]
         active.signs[slot] = active.signs[slot + 1]
-        column, following = active.columns[slot], active.columns[slot + 1]
-        for word in range(len(column)):
-            column[word] = following[word]
+        for word in range(active.columns.shape[1]):
+            active.columns[slot, word] = active.columns[slot + 1, word]
+            active.word_curvatures[slot, word] = active.word_curvatures[slot + 1, word]
 
 
 @kernel

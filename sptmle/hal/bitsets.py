@@ -20,24 +20,49 @@ def sum_words(values: np.ndarray, word_sums: np.ndarray) -> None:
 
 
 @kernel
-def overlap_sums(
+def column_sum(column: np.ndarray, values: np.ndarray, word_sums: np.ndarray) -> float:
+    total = 0.0
+    for word in range(len(column)):
+        if column[word] == FULL:
+            total += word_sums[word]
+        elif column[word] != EMPTY:
+            total += masked_sum(values, word * WORD, column[word])
+    return total
+
+
+@kernel
+def cross_products(
     columns: np.ndarray,
-    count: int,
-    within: np.ndarray,
-    values: np.ndarray,
-    word_sums: np.ndarray,
-    sums: np.ndarray,
+    last: int,
+    weights: np.ndarray,
+    word_weights: np.ndarray,
+    pending: np.ndarray,
+    products: np.ndarray,
 ) -> None:
-    """For each of the first columns, sum the values on the rows that it shares with `within`."""
-    for column in range(count):
-        total = 0.0
-        for word in range(len(word_sums)):
-            mask = columns[column, word] & within[word]
-            if mask == FULL:
-                total += word_sums[word]
-            elif mask != EMPTY:
-                total += masked_sum(values, word * WORD, mask)
-        sums[column] = total
+    """The weighted product of column `last` with itself and with each column before it.
+
+    `word_weights` holds each column's weight in each word, and gains that of `last`. Only
+    words in which both columns are mixed need a sum, and those are listed without a branch.
+    """
+    for column in range(last + 1):
+        products[column] = 0.0
+    for word in range(columns.shape[1]):
+        own = columns[last, word]
+        own_weight = masked_sum(weights, word * WORD, own) if own != EMPTY else 0.0
+        word_weights[last, word] = own_weight
+        if own == FULL:
+            for column in range(last + 1):
+                products[column] += word_weights[column, word]
+        elif own != EMPTY:
+            count = 0
+            for column in range(last + 1):
+                shared = columns[column, word] & own
+                products[column] += own_weight * np.float64(shared == own)
+                pending[np.uint64(count)] = column
+                count += (shared != own) & (shared != EMPTY)
+            for place in range(count):
+                other = pending[place]
+                products[other] += masked_sum(weights, word * WORD, columns[other, word] & own)
 
 
 @kernel

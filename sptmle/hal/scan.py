@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sptmle.hal.basis import GRID, GRID_CELLS_PER_ROW, RUN, SWEEP, Basis, fill_column
-from sptmle.hal.bitsets import overlap_sums, sum_words
+from sptmle.hal.bitsets import column_sum, sum_words
 from sptmle.hal.simd import LANES, WORD, add_scaled
 from sptmle.jit import entry_point, kernel
 
@@ -45,7 +45,7 @@ def make_scratch(basis: Basis) -> Scratch:
         np.empty(GRID_CELLS_PER_ROW * rows),
         np.empty((LANES + 1) * rows + LANES),
         np.empty(rows, np.uint32),
-        np.empty((1, rows // WORD), np.uint64),
+        np.empty(rows // WORD, np.uint64),
         np.empty(rows // WORD),
         np.empty(_REGIONS, np.int64),
         np.zeros(_REGIONS),
@@ -130,10 +130,10 @@ def _scan_sweep(basis: Basis, subset: int, values: np.ndarray, scratch: Scratch)
 @kernel
 def _scan_direct(basis: Basis, subset: int, values: np.ndarray, scratch: Scratch) -> None:
     sum_words(values, scratch.word_sums)
-    start, column = basis.subset_terms[subset], scratch.column[0]
+    start, column = basis.subset_terms[subset], scratch.column
     for place in range(basis.subset_terms[subset + 1] - start):
         fill_column(basis, start + place, column)
-        overlap_sums(scratch.column, 1, column, values, scratch.word_sums, scratch.sums[place:])
+        scratch.sums[place] = column_sum(column, values, scratch.word_sums)
 
 
 @kernel

@@ -13,7 +13,7 @@ import numpy as np
 from sptmle.hal import cholesky
 from sptmle.hal.active_set import ActiveSet, admit, factorize, take_step
 from sptmle.hal.basis import Basis, fill_column
-from sptmle.hal.bitsets import combine, overlap_sums, sum_words
+from sptmle.hal.bitsets import column_sum, combine, sum_words
 from sptmle.hal.loss import Response, fill_curvatures, fill_residuals, held_out_deviance
 from sptmle.hal.scan import Scratch, largest_sums
 from sptmle.hal.simd import WORD
@@ -64,7 +64,6 @@ def _evaluate(response: Response, active: ActiveSet, size: int, iterate: Iterate
 @kernel
 def _renew_hessian(response: Response, active: ActiveSet, size: int, iterate: Iterate) -> None:
     fill_curvatures(response, iterate.eta, active.curvatures)
-    sum_words(active.curvatures, active.curvature_words)
     factorize(active, size)
 
 
@@ -93,12 +92,11 @@ def _remember(active: ActiveSet, size: int, iterate: Iterate) -> None:
 @kernel
 def _fill_gaps(active: ActiveSet, size: int, iterate: Iterate, penalty: float) -> float:
     """How far each active score is from its optimal value; returns the largest."""
-    columns, gaps = active.columns, active.gaps
-    overlap_sums(columns, size, columns[0], iterate.residuals, iterate.residual_words, gaps)
     error = 0.0
     for slot in range(size):
-        gaps[slot] -= penalty * active.signs[slot]
-        error = max(error, abs(gaps[slot]))
+        score = column_sum(active.columns[slot], iterate.residuals, iterate.residual_words)
+        active.gaps[slot] = score - penalty * active.signs[slot]
+        error = max(error, abs(active.gaps[slot]))
     return error
 
 
@@ -159,7 +157,7 @@ def _solve(
         # The first step follows the path, and shows which terms are about to enter.
         scan_next = last_error == np.inf
         # A new Hessian costs about size / 6 steps, so a large model waits longer for one.
-        if error > allowed and error > min(0.3, 0.02 + 0.004 * size) * last_error:
+        if error > allowed and error > min(0.5, 0.02 + 0.004 * size) * last_error:
             _renew_hessian(response, active, size, iterate)
         last_error = max(error, abs(iterate.entrant_scores[0]) - penalty) if entrants else error
 
