@@ -52,7 +52,7 @@ def compare(seed: int) -> dict[str, object]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data-sets", type=int, default=1000)
+    parser.add_argument("--data-sets", type=int, default=500)
     results = pd.DataFrame(map(compare, range(parser.parse_args().data_sets)))
     everything = pd.concat([results, results.assign(outcome="all", noise="all")])
     summary = everything.groupby(["outcome", "noise"]).agg(

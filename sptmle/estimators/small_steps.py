@@ -13,6 +13,23 @@ _BOUNCE = -0.99
 
 
 @kernel
+def _fill_scores(columns: np.ndarray, residuals: np.ndarray, scores: np.ndarray) -> None:
+    for j in range(len(columns)):
+        column, total = columns[j], 0.0
+        for row in range(len(residuals)):
+            total += column[row] * residuals[row]
+        scores[j] = total / len(residuals)
+
+
+@kernel
+def _move(columns: np.ndarray, direction: np.ndarray, length: float, logits: np.ndarray) -> None:
+    for j in range(len(columns)):
+        column, change = columns[j], length * direction[j]
+        for row in range(len(logits)):
+            logits[row] += change * column[row]
+
+
+@kernel
 def _is_solved(column: np.ndarray, residuals: np.ndarray, score: float, multiple: float) -> bool:
     squares = 0.0
     for row in range(len(residuals)):
@@ -22,7 +39,8 @@ def _is_solved(column: np.ndarray, residuals: np.ndarray, score: float, multiple
 
 @entry_point
 def small_steps(
-    columns: np.ndarray,
+    real: np.ndarray,
+    indicators: np.ndarray,
     y: np.ndarray,
     offset: np.ndarray,
     multiple: float,
@@ -31,37 +49,39 @@ def small_steps(
 ) -> tuple[np.ndarray, int, bool]:
     """Step until each score is within `multiple` times the SD of its terms.
 
-    `columns` is Z transposed. Returns the summed steps, their number, and whether they ended.
+    The columns of Z are the rows of `real` and then of `indicators`, which are bytes because
+    memory traffic sets the pace. Returns the summed steps, their number, and whether they ended.
     """
-    size, n = columns.shape
-    coefs, scores, last_direction = np.zeros(size), np.zeros(size), np.zeros(size)
-    logits, residuals = offset.copy(), np.empty(n)
+    split, size = len(real), len(real) + len(indicators)
+    coefs, scores, direction = np.zeros(size), np.zeros(size), np.zeros(size)
+    logits, residuals = offset.copy(), np.empty(len(y))
     suspect = 0
     for step in range(max_steps + 1):
-        for row in range(n):
+        for row in range(len(y)):
             residuals[row] = y[row] - expit(logits[row])
-        squares, alignment = 0.0, 0.0
-        for j in range(size):
-            column, total = columns[j], 0.0
-            for row in range(n):
-                total += column[row] * residuals[row]
-            scores[j] = total / n
-            squares += scores[j] ** 2
-            alignment += scores[j] * last_direction[j]
+        _fill_scores(real, residuals, scores)
+        _fill_scores(indicators, residuals, scores[split:])
         # The score that was unsolved last time most likely still is.
         solved = 0
-        while solved < size and _is_solved(columns[suspect], residuals, scores[suspect], multiple):
+        while solved < size and (
+            _is_solved(real[suspect], residuals, scores[suspect], multiple)
+            if suspect < split
+            else _is_solved(indicators[suspect - split], residuals, scores[suspect], multiple)
+        ):
             solved, suspect = solved + 1, (suspect + 1) % size
         if solved == size or step == max_steps:
             return coefs, step, solved == size
+        squares, alignment = 0.0, 0.0
+        for j in range(size):
+            squares += scores[j] ** 2
+            alignment += scores[j] * direction[j]
         norm = sqrt(squares)
         # With many rows or columns, the tolerance is finer than a full step can hit.
         if alignment < _BOUNCE * norm:
             step_size /= 2
         for j in range(size):
-            last_direction[j] = scores[j] / norm
-            column, change = columns[j], step_size * last_direction[j]
-            coefs[j] += change
-            for row in range(n):
-                logits[row] += change * column[row]
+            direction[j] = scores[j] / norm
+            coefs[j] += step_size * direction[j]
+        _move(real, direction, step_size, logits)
+        _move(indicators, direction[split:], step_size, logits)
     return coefs, max_steps, False

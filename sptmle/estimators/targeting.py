@@ -120,8 +120,11 @@ def sptmle(scores: Scores, initial: Predictions, settings: Settings) -> Targeted
     if settings.solver == "newton":
         coefs, steps, converged = glm.logistic(scores.columns.T, scores.y, offset)
     else:
+        is_hal = scores.basis is not None and scores.basis.by_arm.dtype == bool
+        split = len(scores.arms) if is_hal else len(scores.columns)
         coefs, steps, converged = small_steps(
-            scores.columns,
+            scores.columns[:split],
+            scores.columns[split:].astype(np.int8),
             scores.y,
             offset,
             settings.tolerance * scores.rule,
