@@ -121,6 +121,8 @@ def summarize_at_exit(run: Run, workflow: Any, table: Callable[[Path], str]) -> 
 
 def _failure_text(run: Run) -> str:
     causes = list(dict.fromkeys(run.failures))[:5] or ["A job failed; see the messages above."]
+    if run.interrupted.is_set():
+        causes = ["Interrupted."]  # Ctrl-C also reaches the jobs, whose failures follow from it.
     return "\n".join(
         [
             "",

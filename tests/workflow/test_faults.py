@@ -34,6 +34,7 @@ def test_a_killed_worker_and_ctrl_c_stop_the_run_with_a_message(folder, baseline
     process, _, _ = folder.hold()
     os.killpg(process.pid, signal.SIGINT)
     output = folder.finish(process, succeeds=False)
+    assert "Error: Interrupted" in output and "A job failed" not in output
     assert "the same command carries on" in output and "Traceback" not in output
 
     folder.release()
