@@ -1,5 +1,7 @@
 """Check the covariates and encode them as a matrix of numbers."""
 
+import unicodedata
+
 import numpy as np
 
 from sptmle.analysis import limits
@@ -121,10 +123,18 @@ def encode(
     return matrix, names
 
 
+def _plain_spelling(label: str) -> str:
+    """Without case, accents, width, spacing or a closing stop. Signs stay: A+ is not A-."""
+    letters = unicodedata.normalize("NFKD", label).casefold()
+    # Only the Latin, Greek and Cyrillic accents: other scripts' marks are vowels or consonants.
+    bare = "".join(letter for letter in letters if not "\u0300" <= letter <= "\u036f")
+    return "".join(bare.split()).rstrip(".,;")
+
+
 def _warn_of_spellings(name: str, labels: list[str], warnings: list[str]) -> None:
     seen: dict[str, str] = {}
     for label in labels:
-        if (other := seen.setdefault(" ".join(label.casefold().split()), label)) != label:
+        if (other := seen.setdefault(_plain_spelling(label), label)) != label:
             warnings.append(
                 f"Column {quoted(name)} has both {quoted(other)} and {quoted(label)}, which count "
                 "as different categories. If they are the same, spell them alike."

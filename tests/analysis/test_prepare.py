@@ -174,11 +174,19 @@ def test_a_mistake_is_refused_with_its_cause(message):
         ({"site_id": np.arange(N) // 2}, "used as a number"),
         ({"year": np.arange(N) + 1990}, "counts up by 1"),
         ({"sex": ["male", "Male", "female"] * 8}, "'Male' and 'male'"),
+        ({"site": ["Lyon", "Lyon.", "Köln"] * 8}, "'Lyon' and 'Lyon.'"),
+        ({"site": ["Lyon", "Koln", "Köln"] * 8}, "'Koln' and 'Köln'"),
+        ({"site": ["Lyon", "\uff2cyon", "Köln"] * 8}, "'Lyon' and '\uff2cyon'"),
+        ({"site": ["Le Mans", "LeMans", "Köln"] * 8}, "'Le Mans' and 'LeMans'"),
     ],
 )
 def test_a_doubtful_covariate_gets_a_warning(columns, warning):
     (given,) = run(table(**columns)).warnings
     assert warning in given
+
+
+def test_labels_that_differ_in_a_sign_get_no_warning():
+    assert not run(table(blood=["A+", "A-", "A"] * 8)).warnings
 
 
 @pytest.mark.parametrize("name", ["income", "lipid", "paid", "patient_age", "case_load"])
