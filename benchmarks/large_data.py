@@ -1,4 +1,4 @@
-"""Time and memory of sptmle.estimate, with its defaults, on many rows of 20 covariates."""
+"""Time and memory of sptmle.estimate, with its defaults, on large data."""
 
 import argparse
 from time import perf_counter
@@ -11,9 +11,9 @@ from scipy.special import expit
 import sptmle
 
 
-def analyse(rows: int, binary: bool) -> tuple[float, str]:
+def analyse(rows: int, columns: int, binary: bool) -> tuple[float, str]:
     rng = np.random.default_rng(rows)
-    W = rng.normal(size=(rows, 20))
+    W = rng.normal(size=(rows, columns))
     A = rng.binomial(1, expit(0.3 * W[:, :5].sum(axis=1)))
     signal = 0.3 * W[:, 2:8].sum(axis=1) + 0.5 * np.sin(2 * W[:, 0])
     y = rng.binomial(1, expit(signal + A)) if binary else signal + A + rng.normal(size=rows)
@@ -27,12 +27,17 @@ def analyse(rows: int, binary: bool) -> tuple[float, str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, nargs="+", default=[10_000, 100_000])
-    sizes = parser.parse_args().rows
-    in_fresh_process(analyse, 200, True)
+    parser.add_argument("--rows", type=int, nargs="+", default=[10_000, 100_000, 250_000])
+    parser.add_argument("--columns", type=int, default=20, help="covariates, 8 or more")
+    options = parser.parse_args()
+    if options.columns < 8:
+        parser.error("--columns must be 8 or more: the outcome depends on the first 8.")
+    in_fresh_process(analyse, 200, 20, True)
     for kind in ("binary", "continuous"):
-        for rows in sizes:
-            (seconds, answer), peak = in_fresh_process(analyse, rows, kind == "binary")
+        for rows in options.rows:
+            (seconds, answer), peak = in_fresh_process(
+                analyse, rows, options.columns, kind == "binary"
+            )
             print(f"{kind}, {rows:,} rows: {seconds:.1f} s, {peak:.0f} MB. {answer}", flush=True)
 
 
