@@ -21,10 +21,10 @@ import yaml
 from sptmle.study.config import Study, load_study
 from sptmle.study.rows import ROW_SCHEMA
 from sptmle.sweep import snakefile
-from sptmle.sweep.forecast import Forecast
-from sptmle.sweep.plan import cut_by_cost, find_gaps
-from sptmle.sweep.store import Computed, write_batch
-from sptmle.sweep.versions import software_versions
+from sptmle.sweep.plan.forecast import Forecast
+from sptmle.sweep.plan.gaps import cut_by_cost, find_gaps
+from sptmle.sweep.store.blocks import Computed, write_batch
+from sptmle.sweep.store.versions import software_versions
 
 
 def write_study(folder: Path, dgps: int, replicates: int) -> Path:

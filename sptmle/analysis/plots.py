@@ -8,9 +8,9 @@ from markupsafe import Markup
 
 from sptmle.analysis.balance import BALANCED
 from sptmle.analysis.overlap import ARM_COLOURS, ARM_NAMES, Overlap
-from sptmle.reporting.axes import Axis, linear_axis
+from sptmle.reporting.figures.axes import Axis, linear_axis
+from sptmle.reporting.figures.svg import Frame, path, text
 from sptmle.reporting.formatting import printable, shorten
-from sptmle.reporting.svg import Frame, path, text
 
 MAX_COVARIATES = 40
 _ROW_HEIGHT = 14

@@ -92,7 +92,7 @@ class Result:
         """Write one offline page: the estimate, overlap, balance, warnings and methods."""
         from sptmle.analysis.methods_text import methods_paragraph
         from sptmle.analysis.plots import balance_plot, overlap_plot
-        from sptmle.reporting.templating import write_page
+        from sptmle.reporting.page.templating import write_page
 
         check_report_path(Path(path))
         data, balance = self._data, self.balance
@@ -112,7 +112,7 @@ class Result:
         return self._summary().text()
 
     def _repr_html_(self) -> str:
-        from sptmle.reporting.templating import render
+        from sptmle.reporting.page.templating import render
 
         return render("notebook.html", summary=self._summary())
 

@@ -14,7 +14,7 @@ from sptmle.study.failures import CRASHED, TIMED_OUT
 
 if TYPE_CHECKING:
     from sptmle.study.config import Study
-    from sptmle.sweep.store import Batch, Cell
+    from sptmle.sweep.store.blocks import Batch, Cell
 
 NUMBERS = ("estimate", "se", "ci_low", "ci_high")
 
@@ -52,7 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
     from sptmle.cli.columns import aligned
     from sptmle.reporting.formatting import printable
     from sptmle.study.replicate import Trial
-    from sptmle.sweep.warm import warm_up_in_turn
+    from sptmle.sweep.run.warm import warm_up_in_turn
 
     warm_up_in_turn()
     # Nothing shields this process, so that a debugger works. A crash then shows its place.
@@ -98,7 +98,7 @@ def _lost_its_process(row: dict[str, Any]) -> bool:
 
 
 def _stored(study: "Study", batch: "Batch") -> Iterator[dict[str, Any] | None]:
-    from sptmle.sweep.store import read_cell
+    from sptmle.sweep.store.blocks import read_cell
 
     for block in batch.blocks:
         stored = read_cell(study.results, block)
@@ -107,7 +107,7 @@ def _stored(study: "Study", batch: "Batch") -> Iterator[dict[str, Any] | None]:
 
 
 def _requested_batch(study: "Study", arguments: argparse.Namespace) -> "Batch":
-    from sptmle.sweep.store import whole_batches
+    from sptmle.sweep.store.blocks import whole_batches
 
     require_choice("DGP", arguments.dgp, (dgp.name for dgp in study.dgps))
     if arguments.n not in study.sample_sizes:

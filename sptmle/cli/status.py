@@ -23,18 +23,18 @@ def register(commands: Any) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from sptmle.cli.columns import aligned
     from sptmle.reporting.formatting import printable
-    from sptmle.sweep.census import census_of
-    from sptmle.sweep.store import whole_blocks
+    from sptmle.sweep.store.blocks import whole_blocks
+    from sptmle.sweep.store.progress import progress_of
 
     study = requested_study(arguments)
     labels = ("dgp", "n", "estimand")[: 2 + (len(study.estimands) > 1)]
     rows: list[tuple[Any, ...]] = []
     places = defaultdict(list)
     for block in whole_blocks(study):
-        census, cell = census_of(study.results, block), block.cell
+        progress, cell = progress_of(study.results, block), block.cell
         name, n, *estimand = (cell.dgp.name, cell.n, cell.estimand)[: len(labels)]
-        rows.append((name, n, *estimand, census.done, census.missing, census.failed))
-        for cause, by_estimator in census.failures.items():
+        rows.append((name, n, *estimand, progress.done, progress.missing, progress.failed))
+        for cause, by_estimator in progress.failures.items():
             for estimator, replicates in by_estimator.items():
                 place = ", ".join([f"{name}, n = {n}", *map(str, estimand), estimator])
                 places[cause].append((place, replicates))

@@ -19,7 +19,7 @@ class Oracle(Protocol):
 
 @dataclass(frozen=True)
 class Sample:
-    """Float64 arrays: covariates (n, d), a 0/1 treatment (n,) and the outcome (n,).
+    """Float64: covariates (n, d), the arm (n,), where 0 is the control, and the outcome (n,).
 
     All are finite, except that NaN marks a missing outcome.
     """
@@ -35,6 +35,14 @@ class Sample:
     # Each row's cluster, numbered from 0.
     clusters: np.ndarray | None = None
     oracle: Oracle | None = None
+    # Each row's stratum, numbered from 0: of the sampling or, in a trial, of the randomization.
+    strata: np.ndarray | None = None
+    randomized: bool = False
+    # Each row's subgroup, numbered from 0.
+    subgroups: np.ndarray | None = None
+    # With times of follow-up, Y says how each ended: 0 censored, 1 the event, 2 a competing one.
+    times: np.ndarray | None = None
+    horizon: float | None = None
 
 
 @dataclass(frozen=True)

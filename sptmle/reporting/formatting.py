@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from math import ceil, floor, isfinite, isnan, log10
 from typing import TypeVar
 
-from sptmle.reporting.csv_tables import Row
-from sptmle.reporting.design import Design
 from sptmle.reporting.measure_names import MEASURES
+from sptmle.reporting.stored.csv_tables import Row
+from sptmle.reporting.stored.study_record import StudyRecord
 
 T = TypeVar("T")
 
@@ -47,7 +47,7 @@ def measure_text(row: Row, measure: str) -> str:
     return f"{value} ({mcse})" if mcse else value
 
 
-def caveat(rows: list[Row], design: Design) -> str:
+def caveat(rows: list[Row], design: StudyRecord) -> str:
     """What a reader of these rows' measures must know, if anything."""
     notes = []
     if not all(design.targets[row["dgp"], row["estimand"]].truth_precise for row in rows):
@@ -57,7 +57,7 @@ def caveat(rows: list[Row], design: Design) -> str:
     return "; ".join(notes)
 
 
-def imprecise_truths(design: Design, estimand: str, typeset: Callable[[str], str]) -> str:
+def imprecise_truths(design: StudyRecord, estimand: str, typeset: Callable[[str], str]) -> str:
     """A sentence for a table's caption, if any truth missed its precision."""
     names = [dgp for dgp in design.dgps if not design.targets[dgp, estimand].truth_precise]
     if len(names) > 3:

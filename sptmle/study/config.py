@@ -9,15 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from sptmle.errors import InputError
-from sptmle.study.dgps import DGP, expand_dgp
-from sptmle.study.estimator_grids import expand_estimator
-from sptmle.study.estimators import Estimator, read_estimator
+from sptmle.study.dgps.process import at_place, probe_points
+from sptmle.study.dgps.structural import DGP, expand_dgp
+from sptmle.study.estimators.entries import Estimator, read_estimator
+from sptmle.study.file.estimator_grids import expand_estimator
+from sptmle.study.file.schema import validated
+from sptmle.study.file.yaml_file import read_study_file
 from sptmle.study.formula.cohort import DATA_WARNINGS
 from sptmle.study.grids import MAX_MEMBERS
-from sptmle.study.process import at_place, probe_points
-from sptmle.study.schema import validated
-from sptmle.study.truth import require_defined
-from sptmle.study.yaml_file import read_study_file
+from sptmle.study.truth.integration import require_defined
 
 TRIAL_ROWS = 200
 

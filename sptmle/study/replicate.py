@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from sptmle.errors import EstimationError, InputError
 from sptmle.estimators.records import Estimate, Sample
-from sptmle.study.dgps import DGP
-from sptmle.study.estimators import Estimator
+from sptmle.study.dgps.structural import DGP
+from sptmle.study.estimators.entries import Estimator
+from sptmle.study.estimators.plugin import run_plugin_estimator
 from sptmle.study.failures import blaming, describe_error, is_machine_fault
-from sptmle.study.plugins.estimator import run_plugin_estimator
 from sptmle.study.rows import estimate_row, failure_row
 from sptmle.study.seeds import derive_seed, uniforms
 

@@ -6,10 +6,10 @@ import threading
 import sptmle
 from sptmle.errors import InputError
 from sptmle.estimators.settings import NUMERICS
-from sptmle.sweep import steps
-from sptmle.sweep.store import Batch, Computed
-from sptmle.sweep.versions import digest
-from sptmle.sweep.workers import Workers
+from sptmle.sweep.run import steps
+from sptmle.sweep.run.workers import Workers
+from sptmle.sweep.store.blocks import Batch, Computed
+from sptmle.sweep.store.versions import digest
 
 # Raise it when the arguments or the result of `compute_part` change.
 PROTOCOL = 2

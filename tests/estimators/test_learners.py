@@ -21,7 +21,7 @@ from sptmle.estimators.learners.stack import simplex_weights
 from sptmle.estimators.records import Sample
 from sptmle.estimators.run import run_estimator
 from sptmle.estimators.settings import ESTIMANDS, METHODS, Settings
-from sptmle.study.plugins.estimator import Replicate
+from sptmle.study.estimators.plugin import Replicate
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -9,8 +9,8 @@ import yaml
 from sptmle import InputError
 from sptmle.estimators import settings
 from sptmle.study.config import resolve_study
+from sptmle.study.file.schema import schema
 from sptmle.study.replicate import run_replicate
-from sptmle.study.schema import schema
 
 DOCS = Path(__file__).parents[2] / "docs"
 

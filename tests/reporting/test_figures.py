@@ -9,21 +9,22 @@ from hypothesis import strategies as st
 from matplotlib.image import imread
 from matplotlib.text import Text
 
-from sptmle.reporting import figures, strips
-from sptmle.reporting.axes import design_axis, linear_axis, log_axis
-from sptmle.reporting.csv_tables import read_csv
-from sptmle.reporting.design import read_design
+from sptmle.reporting.figures import printed as figures
+from sptmle.reporting.figures import strips
+from sptmle.reporting.figures.axes import design_axis, linear_axis, log_axis
+from sptmle.reporting.figures.styles import style
 from sptmle.reporting.measure_names import MEASURE_NAMES
-from sptmle.reporting.page import write_report
-from sptmle.reporting.styles import style
-from sptmle.reporting.tables import write_tables
+from sptmle.reporting.page.report import write_report
+from sptmle.reporting.stored.csv_tables import read_csv
+from sptmle.reporting.stored.study_record import read_study_record
+from sptmle.reporting.tables.write import write_tables
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
 def summarised(results):
     write_tables(results)
-    return list(read_csv(results / "performance.csv")), read_design(results)
+    return list(read_csv(results / "performance.csv")), read_study_record(results)
 
 
 def grid(strengths, shifts):

@@ -8,11 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from sptmle.reporting import comparisons, measures
-from sptmle.reporting.cells import Replicates
-from sptmle.reporting.comparisons import pair_up
 from sptmle.reporting.measure_names import MEASURE_NAMES
-from sptmle.reporting.tables import write_tables
+from sptmle.reporting.measures import comparisons
+from sptmle.reporting.measures import performance as measures
+from sptmle.reporting.measures.comparisons import pair_up
+from sptmle.reporting.stored.cells import Replicates
+from sptmle.reporting.tables.write import write_tables
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -9,12 +9,13 @@ import subprocess
 import numpy as np
 import pytest
 
-from sptmle.reporting import diagnostics, page
-from sptmle.reporting.cells import Replicates
-from sptmle.reporting.csv_tables import read_csv
+from sptmle.reporting.figures.replicate_plots import zip_order
 from sptmle.reporting.formatting import measure_text
-from sptmle.reporting.replicate_plots import zip_order
-from sptmle.reporting.tables import write_tables
+from sptmle.reporting.measures import diagnostics
+from sptmle.reporting.page import report as page
+from sptmle.reporting.stored.cells import Replicates
+from sptmle.reporting.stored.csv_tables import read_csv
+from sptmle.reporting.tables.write import write_tables
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -13,13 +13,13 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from sptmle.errors import InputError
-from sptmle.reporting import console
-from sptmle.reporting.csv_tables import read_csv, write_csv
 from sptmle.reporting.formatting import measure_text
-from sptmle.reporting.latex_text import latex_name, latex_numbers, latex_text
-from sptmle.reporting.markdown import markdown_text
 from sptmle.reporting.measure_names import MEASURE_NAMES
-from sptmle.reporting.tables import write_tables
+from sptmle.reporting.stored.csv_tables import read_csv, write_csv
+from sptmle.reporting.tables import console
+from sptmle.reporting.tables.latex_text import latex_name, latex_numbers, latex_text
+from sptmle.reporting.tables.markdown import markdown_text
+from sptmle.reporting.tables.write import write_tables
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -260,7 +260,7 @@ def test_the_terminal_table_is_plain_text_and_says_what_it_leaves_out(generate, 
 
 
 def test_the_terminal_table_needs_no_heavy_import():
-    check = "import sys, sptmle.reporting.console; assert 'pyarrow' not in sys.modules"
+    check = "import sys, sptmle.reporting.tables.console; assert 'pyarrow' not in sys.modules"
     subprocess.run([sys.executable, "-c", check], check=True)
 
 

@@ -11,7 +11,7 @@ from jsonschema import Draft202012Validator
 from sptmle.errors import InputError
 from sptmle.estimators.settings import METHODS, NUMERICS, SHARED, Settings, settings_of
 from sptmle.study.config import load_study, resolve_study
-from sptmle.study.schema import schema
+from sptmle.study.file.schema import schema
 
 TEXT = """\
 results: résultats

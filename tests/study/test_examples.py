@@ -14,7 +14,7 @@ from sptmle.study.config import load_study
 from sptmle.study.formula.distributions import DISTRIBUTIONS, signature
 from sptmle.study.formula.functions import FUNCTIONS
 from sptmle.study.replicate import draw_sample, run_replicate
-from sptmle.study.truth import compute_truth
+from sptmle.study.truth.integration import compute_truth
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "config" / "examples"

@@ -6,7 +6,7 @@ from scipy.special import ndtr
 
 from sptmle.errors import InputError
 from sptmle.study.replicate import draw_sample
-from sptmle.study.truth import compute_truth
+from sptmle.study.truth.integration import compute_truth
 
 CONFOUNDED = {
     "latent": {"U": "normal(0, 1)"},

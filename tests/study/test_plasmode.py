@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from sptmle.errors import InputError
 from sptmle.study.replicate import draw_sample
-from sptmle.study.truth import compute_truth
+from sptmle.study.truth.integration import compute_truth
 
 ENTRY = {
     "name": "real",

@@ -10,7 +10,7 @@ import pytest
 from sptmle.errors import InputError
 from sptmle.study.plugins.source import read_plugin
 from sptmle.study.replicate import draw_sample, run_replicate
-from sptmle.study.truth import compute_truth
+from sptmle.study.truth.integration import compute_truth
 
 DGP = """
 import numpy as np

@@ -6,8 +6,8 @@ from scipy.integrate import quad
 from scipy.special import expit, ndtr
 
 from sptmle.errors import InputError
-from sptmle.study import truth as truth_module
-from sptmle.study.truth import compute_truth
+from sptmle.study.truth import integration as truth_module
+from sptmle.study.truth.integration import compute_truth
 
 
 def assert_truth(truth, value, bound, bound_tolerance=1e-3):

@@ -7,10 +7,10 @@ import pytest
 
 from sptmle.study.config import resolve_study
 from sptmle.study.rows import table_of
-from sptmle.sweep.aggregate import aggregate
-from sptmle.sweep.compute import compute_batch
-from sptmle.sweep.plan import find_gaps
-from sptmle.sweep.store import Computed, write_batch
+from sptmle.sweep.gather.aggregate import aggregate
+from sptmle.sweep.plan.gaps import find_gaps
+from sptmle.sweep.run.compute import compute_batch
+from sptmle.sweep.store.blocks import Computed, write_batch
 
 
 @pytest.fixture(scope="session")

@@ -7,10 +7,10 @@ import psutil
 import pytest
 
 from sptmle.study.replicate import run_replicate
-from sptmle.sweep import pilot
-from sptmle.sweep.compute import compute_batch
-from sptmle.sweep.plan import find_gaps
-from sptmle.sweep.workers import JobError
+from sptmle.sweep.plan.gaps import find_gaps
+from sptmle.sweep.run import pilot
+from sptmle.sweep.run.compute import compute_batch
+from sptmle.sweep.run.workers import JobError
 
 HEAD = "import os, signal, subprocess, sys, time\nHERE = os.path.dirname(__file__)\n"
 
@@ -89,7 +89,7 @@ def test_a_process_that_is_always_killed_stops_the_job_and_keeps_its_checkpoints
     study_of, unlucky, monkeypatch
 ):
     # Else quick replicates die unsent with the process.
-    monkeypatch.setattr("sptmle.sweep.isolation.BUNDLE_SECONDS", -1)
+    monkeypatch.setattr("sptmle.sweep.run.isolation.BUNDLE_SECONDS", -1)
     study = study_of("os.kill(os.getpid(), 9)", replicates=unlucky[0])
     assert unlucky[0] > 1
     with pytest.raises(JobError, match=f"'f' on replicate {unlucky[0]} .* short of memory"):

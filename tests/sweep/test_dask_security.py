@@ -4,7 +4,7 @@ import ssl
 
 import pytest
 
-from sptmle.sweep.dask_security import slurm_credentials
+from sptmle.sweep.dask.security import slurm_credentials
 
 
 @pytest.mark.parametrize("options", [{}, {"shared_temp_directory": "elsewhere"}])

@@ -9,13 +9,13 @@ import pyarrow.parquet as pq
 import pytest
 
 from sptmle.errors import InputError
-from sptmle.sweep.adoption import adopt_old_blocks
-from sptmle.sweep.aggregate import aggregate
-from sptmle.sweep.compute import compute_batch, compute_rows
-from sptmle.sweep.plan import find_gaps
-from sptmle.sweep.provenance import shows_other_data
-from sptmle.sweep.run import make_plan
-from sptmle.sweep.workers import Workers
+from sptmle.sweep.driver.plan import make_plan
+from sptmle.sweep.gather.aggregate import aggregate
+from sptmle.sweep.gather.provenance import shows_other_data
+from sptmle.sweep.plan.gaps import find_gaps
+from sptmle.sweep.plan.old_blocks import adopt_old_blocks
+from sptmle.sweep.run.compute import compute_batch, compute_rows
+from sptmle.sweep.run.workers import Workers
 
 HEAD = """
 import functools, os, subprocess

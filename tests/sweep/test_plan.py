@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sptmle.sweep.forecast import Forecast
-from sptmle.sweep.plan import cut_by_cost, cut_by_size, find_gaps
-from sptmle.sweep.store import read_cell, whole_blocks
+from sptmle.sweep.plan.forecast import Forecast
+from sptmle.sweep.plan.gaps import cut_by_cost, cut_by_size, find_gaps
+from sptmle.sweep.store.blocks import read_cell, whole_blocks
 
 METHODS = ["hal", "tmle", "sptmle"]
 edits = st.tuples(

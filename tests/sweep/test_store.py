@@ -7,9 +7,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from sptmle.errors import InputError
-from sptmle.sweep.aggregate import aggregate
-from sptmle.sweep.plan import cut_by_size, find_gaps
-from sptmle.sweep.store import read_block
+from sptmle.sweep.gather.aggregate import aggregate
+from sptmle.sweep.plan.gaps import cut_by_size, find_gaps
+from sptmle.sweep.store.blocks import read_block
 
 FORMAT_1 = Path(__file__).with_name("format-1")
 

@@ -19,12 +19,12 @@ import pytest
 import yaml
 
 from sptmle.cli.main import main
-from sptmle.reporting.tables import write_tables
+from sptmle.reporting.tables.write import write_tables
 from sptmle.study.config import load_study
-from sptmle.sweep.aggregate import aggregate
-from sptmle.sweep.compute import compute_batch
-from sptmle.sweep.run import make_plan
-from sptmle.sweep.workers import Workers
+from sptmle.sweep.driver.plan import make_plan
+from sptmle.sweep.gather.aggregate import aggregate
+from sptmle.sweep.run.compute import compute_batch
+from sptmle.sweep.run.workers import Workers
 
 PATIENCE = 600
 STUDY = {

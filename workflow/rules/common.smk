@@ -2,10 +2,10 @@
 
 from functools import cache
 
-from sptmle.sweep import steps
-from sptmle.sweep.forecast import Forecast
-from sptmle.sweep.habits import directives_of
-from sptmle.sweep.launch import open_run, schedule, uses_dask
+from sptmle.sweep.run import steps
+from sptmle.sweep.plan.forecast import Forecast
+from sptmle.sweep.snakemake.unsupported import directives_of
+from sptmle.sweep.snakemake.launch import open_run, schedule, uses_dask
 
 RUN = open_run(workflow)
 DIRECTIVES = directives_of(workflow)

@@ -6,6 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from sptmle.errors import InputError
+from sptmle.study.dgps.process import at_place
 from sptmle.study.formula.cohort import Cohort
 from sptmle.study.formula.names import (
     MAX_COVARIATES,
@@ -17,7 +18,6 @@ from sptmle.study.formula.names import (
 from sptmle.study.formula.parse import Node, parse
 from sptmle.study.formula.process import MAX_DRAWS, FormulaProcess
 from sptmle.study.formula.syntax import names_in
-from sptmle.study.process import at_place
 
 
 @dataclass(frozen=True)

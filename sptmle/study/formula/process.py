@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from sptmle.study.dgps.process import Conditional, Draws, at_place
 from sptmle.study.formula.cohort import Cohort
 from sptmle.study.formula.distributions import require
 from sptmle.study.formula.evaluate import Evaluator, finite_column
 from sptmle.study.formula.names import is_column, unquoted
 from sptmle.study.formula.parse import Node
-from sptmle.study.process import Conditional, Draws, at_place
 
 MAX_DRAWS = 1000
 

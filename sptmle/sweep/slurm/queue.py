@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
 
-from sptmle.sweep.census import census_of
+from sptmle.sweep.run.jobs import Job
 from sptmle.sweep.slurm import commands
 from sptmle.sweep.slurm.commands import JobState, SlurmError
 from sptmle.sweep.slurm.request import Request
 from sptmle.sweep.slurm.submitter import TOO_LONG, Submitted, Submitter
-from sptmle.sweep.tasks import Task
+from sptmle.sweep.store.progress import progress_of
 
 _FORGOTTEN = JobState("COMPLETED", "")
 # Reasons for pending that waiting is unlikely to cure.
@@ -41,7 +41,7 @@ class Outcome(NamedTuple):
 
 @dataclass
 class Queue:
-    tasks: list[Task]
+    tasks: list[Job]
     submitter: Submitter
     say: Callable[[str], None]
     poll_seconds: float
@@ -123,7 +123,7 @@ class Queue:
 
     def _made_progress(self, entry: Entry, job: Submitted) -> bool:
         task, before = self.tasks[job.number], entry.missing
-        entry.missing = sum(census_of(task.results, block).missing for block in task.batch.blocks)
+        entry.missing = sum(progress_of(task.results, block).missing for block in task.batch.blocks)
         return entry.missing < min(before, len(task.batch.replicates) * len(task.batch.blocks))
 
     def _submit_waiting(self) -> None:

@@ -10,10 +10,10 @@ from math import inf
 from pathlib import Path
 from typing import NamedTuple
 
+from sptmle.sweep.run.workers import ONE_THREAD, JobError, python_command
 from sptmle.sweep.slurm import commands, task
 from sptmle.sweep.slurm.commands import SlurmError
 from sptmle.sweep.slurm.request import Request
-from sptmle.sweep.workers import ONE_THREAD, JobError, python_command
 
 # A task's command lists its array's numbers, so this bounds the command whatever the study.
 LARGEST_ARRAY = 1000

@@ -5,20 +5,20 @@ import pickle
 import sys
 from pathlib import Path
 
-from sptmle.sweep.tasks import Task, read_when_there
-from sptmle.sweep.workers import report, send_output_to
+from sptmle.sweep.run.jobs import Job, read_when_there
+from sptmle.sweep.run.workers import report, send_output_to
 
 
 def main(file: str, checkpoint_seconds: int, *numbers: int) -> None:
     """Compute the task whose number is at this job's place in its array."""
     slurm_log = os.dup(sys.stderr.fileno())
     try:
-        tasks: list[Task] = pickle.loads(read_when_there(Path(file)))
+        tasks: list[Job] = pickle.loads(read_when_there(Path(file)))
         place = int(os.environ["SLURM_ARRAY_TASK_ID"]) if len(numbers) > 1 else 0
         task = tasks[numbers[place]]
         send_output_to(str(task.log))
 
-        from sptmle.sweep.compute import compute_batch
+        from sptmle.sweep.run.compute import compute_batch
 
         compute_batch(task.results, task.batch, checkpoint_seconds)
         task.sign()

@@ -1,0 +1,1 @@
+"""The plots: printed with Matplotlib, or inline in a page."""

@@ -1,0 +1,1 @@
+"""Reads what a finished study left in its results folder."""

@@ -1,0 +1,1 @@
+"""The performance table, as CSV, Markdown, LaTeX and terminal text."""

@@ -1,0 +1,1 @@
+"""The data-generating processes of a study."""

@@ -1,0 +1,50 @@
+"""A DGP's `parameters`: numbers or constant formulas, and the grid that they span."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sptmle.errors import InputError
+from sptmle.study.dgps.process import at_place
+from sptmle.study.formula.evaluate import Evaluator
+from sptmle.study.formula.parse import CONSTANTS, parse
+from sptmle.study.formula.syntax import names_in
+from sptmle.study.grids import Choice, grid_points, shortest
+
+# Parameters become columns of the tables, beside these and the columns that end in _mcse. Do not
+# add to them: a name that was once allowed must stay so, and the tables keep later clashes apart.
+TABLE_COLUMNS = {
+    *("dgp", "family", "n", "replicate", "estimator", "estimand", "truth", "truth_error"),
+    *("estimate", "se", "ci_low", "ci_high", "error", "replicates", "failures"),
+    *("bias", "variance", "mse", "coverage", "ci_width", "se_ratio", "efficiency_bound"),
+    *("variance_to_bound", "basis_size", "separated", "steps", "converged", "max_score"),
+    *("max_score_ratio", "efficient_score", "initial_max_score", "initial_efficient_score"),
+    *("epsilon", "min_propensity", "bounded_propensities", "failed_resamples"),
+}
+
+
+def parameter_grid(parameters: Mapping[str, Any]) -> list[dict[str, Choice]]:
+    axes = {}
+    for name, given in parameters.items():
+        if name in TABLE_COLUMNS or name.endswith("_mcse"):
+            raise InputError(f"the parameter {name!r} has the name of a table column. Rename it.")
+        with at_place(f"parameter {name}"):
+            axes[name] = [_choice(name, x) for x in (given if isinstance(given, list) else [given])]
+    return grid_points(axes, "DGPs")
+
+
+def _choice(name: str, given: float | str) -> Choice:
+    if isinstance(given, str):
+        return Choice(f"{name}={''.join(given.partition('#')[0].split())}", _constant(given))
+    return Choice(f"{name}={shortest(given)}", given)
+
+
+def _constant(text: str) -> float:
+    if names_in(text) - set(CONSTANTS) or (node := parse(text, [], {})).draws():
+        raise InputError(
+            f"{text!r} is not a constant. Give a number, or a formula of numbers such as log(2)."
+        )
+    value = float(Evaluator({}, np.empty((0, 1))).value(node))
+    # As for a number in the file: 4/2 and 2 are one value, with one fingerprint.
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value

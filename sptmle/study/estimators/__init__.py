@@ -1,0 +1,1 @@
+"""The estimators of a study: built in, or a user's functions."""

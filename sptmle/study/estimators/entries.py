@@ -1,0 +1,133 @@
+"""The estimators of a study: a built-in method with its settings, or a plug-in."""
+
+import warnings
+from collections.abc import Mapping
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from sptmle.errors import EstimationError, InputError
+from sptmle.estimators.estimands import DEFINITIONS
+from sptmle.estimators.fits import NuisanceFits
+from sptmle.estimators.learners import LEARNERS
+from sptmle.estimators.records import Sample
+from sptmle.estimators.settings import BASES, METHODS, Settings
+from sptmle.estimators.tasks import Stream
+from sptmle.study.dgps.process import at_place
+from sptmle.study.estimators.recipes import KINDS, Recipe, StackRecipe, read_recipe
+from sptmle.study.failures import blaming
+from sptmle.study.plugins.source import Plugin, read_plugin
+from sptmle.study.seeds import digest
+
+
+@dataclass(frozen=True)
+class Estimator:
+    name: str
+    # Of all that determines its numbers on given data, which the name does not.
+    fingerprint: str
+    # The settings that differ from the defaults, or a plug-in's keyword arguments.
+    options: dict[str, Any] = field(default_factory=dict)
+    # The settings that are scikit-learn objects.
+    recipes: dict[str, Recipe | StackRecipe] = field(default_factory=dict)
+    plugin: Plugin | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The settings may hold objects of a plug-in's classes, which a worker must build itself.
+        return {name: value for name, value in vars(self).items() if name != "settings"}
+
+    @cached_property
+    def settings(self) -> Settings | None:
+        """None for a plug-in."""
+        return None if self.plugin is not None else _settings(self.options, self.recipes)
+
+    @property
+    def plugins(self) -> tuple[Plugin, ...]:
+        in_recipes = (plugin for recipe in self.recipes.values() for plugin in recipe.plugins())
+        return (self.plugin,) if self.plugin else tuple(in_recipes)
+
+    @property
+    def culprit(self) -> str | None:
+        """What to blame for an error in code that is not ours, if it runs any."""
+        if not self.recipes:
+            return None
+        return "the basis" if set(self.recipes) == {"basis"} else "the learner"
+
+    def describe(self) -> dict[str, Any]:
+        if self.plugin is not None:
+            return {**self.options, "plugin": self.plugin.reference}
+        return self.options | {name: recipe.describe() for name, recipe in self.recipes.items()}
+
+    def try_on(self, sample: Sample, n: int, estimands: tuple[str, ...]) -> None:
+        """Refuse settings that cannot work on samples like this one, of up to n rows."""
+        if (settings := self.settings) is None:
+            return
+        for estimand in estimands:
+            settings.procedure.require_data(sample, n, DEFINITIONS[estimand])
+        fits = NuisanceFits(sample, seed=0)
+        outcome = "basis" if "basis" in self.recipes else "outcome_model"
+        for setting, learner, target, restriction in (
+            (outcome, settings.outcome_learner, Stream.POOLED, "outcome_covariates"),
+            ("propensity", settings.propensity_learner, Stream.TREATMENT, "propensity_covariates"),
+        ):
+            with at_place(restriction):
+                task = fits.task(target, getattr(settings, restriction))
+            recipe = self.recipes.get(setting)
+            with (
+                at_place(setting),
+                blaming(recipe.describe(), InputError) if recipe else nullcontext(),
+                warnings.catch_warnings(action="ignore"),
+                suppress(EstimationError),
+            ):
+                learner.require_usable(task)
+
+
+def read_estimator(entry: str | Mapping[str, Any], base_dir: Path) -> Estimator:
+    if isinstance(entry, str):
+        return _built_in(entry, {"method": entry}, base_dir)
+    given = dict(entry)
+    name = given.pop("name", None)
+    if "plugin" in given:
+        name = name or given["plugin"].rpartition(":")[2]
+    elif "method" not in given and name not in METHODS:
+        raise InputError(
+            f"Estimator {name or given!r} needs a method ({', '.join(METHODS)}) or a plugin."
+        )
+    name = name or given["method"]
+    with at_place(f"Estimator {name!r}"):
+        if "plugin" in given:
+            return _plugged_in(name, given, base_dir)
+        return _built_in(name, {"method": name} | given, base_dir)
+
+
+def _settings(options: Mapping[str, Any], recipes: Mapping[str, Recipe | StackRecipe]) -> Settings:
+    return Settings(**options, **{name: recipe.build() for name, recipe in recipes.items()})
+
+
+def _built_in(name: str, given: dict[str, Any], base_dir: Path) -> Estimator:
+    if "options" in given:
+        raise InputError("options is for plug-ins. Write a method's settings beside its name.")
+    recipes = {}
+    for setting in KINDS:
+        built_in = BASES if setting == "basis" else tuple(LEARNERS)
+        if setting in given and given[setting] not in built_in:
+            with at_place(setting):
+                recipes[setting] = read_recipe(setting, given.pop(setting), base_dir, built_in)
+                recipes[setting].build()
+    settings = _settings(given, recipes)
+    options = {key: value for key, value in settings.changed().items() if key not in recipes}
+    identities = {setting: recipe.identity() for setting, recipe in recipes.items()}
+    basis = identities.pop("basis", None)
+    fingerprint = digest([options | identities, basis, settings.numerics()])
+    return Estimator(name, fingerprint, options, recipes)
+
+
+def _plugged_in(name: str, given: Mapping[str, Any], base_dir: Path) -> Estimator:
+    for key in sorted(set(given) - {"plugin", "options"}):
+        raise InputError(f"a plug-in takes no {key}. Put its arguments under options.")
+    plugin, options = read_plugin(given["plugin"], base_dir), given.get("options", {})
+    plugin.require_signature(("replicate",), options)
+    # It may use the shared fits, and these are the versions of the default ones.
+    numerics = Settings("relaxed_hal").numerics()
+    return Estimator(name, digest([plugin.fingerprint, options, numerics]), options, plugin=plugin)

@@ -1,0 +1,1 @@
+"""The study file: its YAML, its schema, and its grids of estimators."""

@@ -1,0 +1,62 @@
+"""Scrambled Sobol points, from which the truth, the bound and the oracle are integrated.
+
+Independent scramblings each give an unbiased integral, and their spread gives the error (Owen,
+Monte Carlo theory, methods and examples, chapter 17).
+"""
+
+from math import ceil, log2, sqrt
+from typing import Any
+
+import numpy as np
+
+from sptmle.study.dgps.process import Process
+from sptmle.study.seeds import uniforms
+
+BITS = 30
+SCRAMBLES = 16
+# The half-width of a 99.9% t interval from 16 scrambles, in standard errors.
+ERROR_MULTIPLE = 4.07
+# The fewest points in a batch over a DGP's population.
+BATCH = 2**13
+
+
+class Scramble:
+    """One randomized Sobol sequence, which is spread evenly over the rows of a table.
+
+    The first coordinate picks the row. Every row gets the sequence under a digital shift of its
+    own, so the average over the rows is exact and only the noise within a row leaves an error.
+    """
+
+    def __init__(self, dimension: int, seed: int, least: int, rows: int = 1) -> None:
+        from scipy.stats import qmc
+
+        self._sobol = qmc.Sobol(max(dimension, 1), bits=BITS, rng=seed)
+        self._dimension, self._seed, self._rows = dimension, seed, rows
+        self._for_each_row = 2 ** max(1, ceil(log2(least / rows)))
+        self.size = rows * self._for_each_row
+
+    def next_batch(self) -> np.ndarray:
+        """A (dimension, size) array of uniforms, a row of the table after another."""
+        points = np.ascontiguousarray(self._sobol.random(self._for_each_row).T[: self._dimension])
+        if self._rows > 1:
+            shifts = uniforms(self._seed, self._dimension, self._rows)
+            cells = _cells(points)[:, None, :] ^ _cells(shifts)[:, :, None]
+            points = cells.reshape(self._dimension, self.size) / 2**BITS
+        # The middle of each cell, since a quantile at 0 is infinite.
+        points += 0.5 / 2**BITS
+        points[:1] = (np.arange(self.size) // self._for_each_row + points[:1]) / self._rows
+        return points
+
+
+def scrambles_for(process: Process, dimension: int) -> list[Scramble]:
+    """Sequences whose first coordinates are the uniforms of the DGP's covariates."""
+    return [Scramble(dimension, seed, BATCH, process.rows) for seed in range(SCRAMBLES)]
+
+
+def half_width(estimates: np.ndarray) -> Any:
+    """Of a 99.9% interval for the mean along the last axis."""
+    return ERROR_MULTIPLE * estimates.std(axis=-1, ddof=1) / sqrt(estimates.shape[-1])
+
+
+def _cells(points: np.ndarray) -> np.ndarray:
+    return (points * 2**BITS).astype(np.int32)

@@ -1,0 +1,1 @@
+"""One run of a study, as the process that starts it sees it."""

@@ -1,0 +1,1 @@
+"""Gather: make estimates.parquet and provenance.json from the store."""

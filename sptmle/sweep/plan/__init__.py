@@ -1,0 +1,1 @@
+"""Plan: find what the store lacks, and cut it into batches."""

@@ -1,0 +1,1 @@
+"""Run: compute a batch in a worker, whatever its estimators do."""

@@ -1,0 +1,68 @@
+"""Time a few replicates of a study before it is cut into jobs. Their rows are not kept."""
+
+import resource
+import sys
+import time
+from collections import defaultdict
+from contextlib import closing
+from statistics import median_low
+
+from sptmle.sweep.plan.forecast import Forecast, work_of
+from sptmle.sweep.run.compute import Computation, sandbox
+from sptmle.sweep.run.warm import warm_up_in_turn
+from sptmle.sweep.run.workers import JobError
+from sptmle.sweep.store.blocks import Batch
+
+# No further cell is timed after the first of these, and a replicate is given up at the second.
+BUDGET_SECONDS = 5
+PATIENCE_SECONDS = 30
+# A cell's timing ends at three replicates, or after the first or the second if they took this long.
+ENOUGH_SECONDS = (5, 0.2, 0)
+# The smallest and the largest n, which are timed whatever the budget.
+LEAST_CELLS = 2
+
+
+def measure(gaps: list[Batch]) -> Forecast:
+    warm_up_in_turn()
+    forecast, started = Forecast(), time.monotonic()
+    for count, gap in enumerate(_most_telling_first(gaps)):
+        is_late = count >= LEAST_CELLS and time.monotonic() - started > BUDGET_SECONDS
+        if is_late or forecast.is_lower_bound:
+            break
+        try:
+            seconds, forecast.is_lower_bound = _time(gap)
+        except JobError:
+            continue  # The job will say so, unless its node has what this host lacks.
+        forecast.add(gap, seconds)
+    sandbox().close()
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+    forecast.megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
+    return forecast
+
+
+def _most_telling_first(gaps: list[Batch]) -> list[Batch]:
+    """One gap for each kind of work and n: every kind's ends, and then the sizes between."""
+    kinds: dict[object, dict[int, Batch]] = defaultdict(dict)
+    for gap in gaps:
+        kinds[work_of(gap), gap.cell.dgp.family].setdefault(gap.cell.n, gap)
+    ends, between = [], []
+    for by_size in kinds.values():
+        smallest, *others = (by_size[n] for n in sorted(by_size))
+        ends += [smallest, *others[-1:]]
+        between += others[:-1]
+    return ends + between
+
+
+def _time(gap: Batch) -> tuple[float, bool]:
+    """A replicate's seconds, and whether it is a lower bound. The first may include imports."""
+    times: list[float] = []
+    for replicate, enough in zip(gap.replicates, ENOUGH_SECONDS, strict=False):
+        started = time.monotonic()
+        with closing(Computation(gap.on(range(replicate, replicate + 1))).run()) as running:
+            for _ in running:
+                if time.monotonic() - started > PATIENCE_SECONDS:
+                    return (median_low(times), False) if times else (PATIENCE_SECONDS, True)
+        times.append(time.monotonic() - started)
+        if sum(times) > enough:
+            break
+    return median_low(times), False

@@ -1,0 +1,61 @@
+"""What the rules ask of a worker. Each imports its own code, so that Snakemake's stays light."""
+
+from pathlib import Path
+
+from sptmle.study.config import Study
+from sptmle.sweep.plan.forecast import Forecast
+from sptmle.sweep.store.blocks import Batch, Computed
+
+
+def warm_up(study: Study) -> None:
+    from sptmle.sweep.run.warm import warm_up_in_turn
+
+    warm_up_in_turn()
+
+
+def measure(gaps: list[Batch]) -> Forecast:
+    from sptmle.sweep.run import pilot
+
+    return pilot.measure(gaps)
+
+
+def compute_rows(batch: Batch) -> Computed:
+    from sptmle.sweep.run import compute
+
+    return compute.compute_rows(batch)
+
+
+def simulate(results: Path, batch: Batch) -> None:
+    from sptmle.sweep.run.compute import compute_batch
+
+    compute_batch(results, batch)
+
+
+def compute_truths(study: Study) -> None:
+    from sptmle.sweep.store.truths import truths_of
+
+    truths_of(study)
+
+
+def gather_estimates(study: Study) -> None:
+    from sptmle.sweep.gather.aggregate import aggregate
+
+    aggregate(study)
+
+
+def write_tables(study: Study) -> None:
+    from sptmle.reporting.tables import write
+
+    write.write_tables(study.results)
+
+
+def write_figures(study: Study) -> None:
+    from sptmle.reporting.figures import printed
+
+    printed.write_figures(study.results)
+
+
+def write_report(study: Study) -> None:
+    from sptmle.reporting.page import report
+
+    report.write_report(study.results)

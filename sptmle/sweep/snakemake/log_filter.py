@@ -1,0 +1,64 @@
+"""Keep Snakemake's account of each job off the terminal. Its log file still gets all of it.
+
+This filters the default handler. A logger plug-in would have to be a second top-level package,
+named in every profile, and any that the user names with --logger is left alone.
+"""
+
+import logging
+import re
+from typing import Any
+
+from snakemake.logging import get_event, is_quiet_about, logger
+from snakemake_interface_logger_plugins.common import LogEvent
+
+from sptmle.sweep.driver.run import Run
+from sptmle.sweep.driver.terminal import Terminal
+
+# What follows from a failure whose cause the run's closing lines give.
+_AFTERMATH = re.compile(r"JobError|Exiting because a job|At least one job did not")
+
+
+def _default_handlers() -> list[logging.Handler]:
+    return [handler for handler in logger.handlers if handler.name == "DefaultStreamHandler"]
+
+
+def terminal_for(workflow: Any) -> Terminal:
+    settings = workflow.output_settings
+    is_quiet = is_quiet_about(settings.quiet or (), "progress")
+    return Terminal(is_quiet, allows_bar=not settings.verbose and bool(_default_handlers()))
+
+
+def hush(run: Run, workflow: Any) -> None:
+    logger.addFilter(_drop_frames)
+    settings = workflow.output_settings
+    if settings.verbose or settings.dryrun or settings.debug_dag:
+        return
+    for handler in _default_handlers():
+        handler.addFilter(_Hush(run, workflow, handler))
+
+
+class _Hush(logging.Filter):
+    def __init__(self, run: Run, workflow: Any, handler: logging.Handler) -> None:
+        self._run, self._workflow, self._handler = run, workflow, handler
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        text, event = str(record.msg), get_event(record)
+        if self._workflow.executor_plugin is None and event != LogEvent.WORKFLOW_STARTED:
+            return not text.startswith("Assuming unrestricted")
+        if event == LogEvent.JOB_INFO:
+            is_simulating = vars(record)["rule_name"].startswith("simulate_n")
+            self._run.terminal.activity = "" if is_simulating else vars(record)["rule_msg"] or ""
+        is_explained = event == LogEvent.JOB_ERROR or _AFTERMATH.search(text)
+        has_cause = self._run.failures or self._run.interrupted.is_set()
+        is_news = record.levelno > logging.INFO and not (is_explained and has_cause)
+        if is_news or event == LogEvent.SHELLCMD or text.startswith("Nothing to be done"):
+            self._run.terminal.write(self._handler.format(record))
+        return False
+
+
+def _drop_frames(record: logging.LogRecord) -> bool:
+    """Of Snakemake's account of a JobError, keep the message and not where it was raised."""
+    account = re.search(r'JobError in file .*?\n(.*?)\n  File "', str(record.msg), re.DOTALL)
+    if account:
+        record.msg = f"JobError: {account[1]}"
+    return True

@@ -1,0 +1,1 @@
+"""Store: the files of a results folder, filed by what determines them."""
