@@ -49,6 +49,15 @@ class Plugin:
         unseen = {name: digest for name, digest in named if name not in self.reads.outputs}
         return unseen | self.reads.digests
 
+    def sources(self) -> dict[str, str]:
+        return {os.path.relpath(file.path, self.folder): file.source for file in self.files}
+
+    def versions(self) -> dict[str, str]:
+        return {}
+
+    def load(self) -> Callable[..., Any]:
+        return self.function()
+
     def function(self) -> Callable[..., Any]:
         with blaming(f"importing {self.reference}", InputError):
             module = importer_of(self.files, self.folder).load(self.module)
@@ -84,7 +93,7 @@ def read_plugin(reference: str, base_dir: Path) -> Plugin:
     filename, _, function_name = reference.rpartition(":")
     if not (filename.endswith(".py") and function_name.isidentifier()):
         raise InputError(f"write the plug-in as FILE.py:FUNCTION, not as {reference!r}.")
-    path = _locate(filename, base_dir)
+    path = locate_file(filename, base_dir)
     # A dot in the file's name would be taken for a package.
     module = path.stem.replace(".", "_")
     files: dict[str, SourceFile] = {}
@@ -151,12 +160,12 @@ def changed_data(plugins: Iterable[Plugin], record: DataRecord) -> list[Path]:
     ]
 
 
-def _locate(filename: str, base_dir: Path) -> Path:
+def locate_file(filename: str, base_dir: Path) -> Path:
     beside = (base_dir / Path(filename).expanduser()).absolute()
     for candidate in beside, Path(filename).absolute():
         if candidate.is_file():
             return candidate
-    neighbours = sorted(path.name for path in beside.parent.glob("*.py"))
+    neighbours = sorted(path.name for path in beside.parent.glob(f"*{beside.suffix}"))
     advice = suggest(beside.name, neighbours) if neighbours else ""
     problem = f"there is no plug-in file {beside}. Its path is relative to the study file."
     raise InputError(f"{problem} {advice}".strip())
