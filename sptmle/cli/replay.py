@@ -124,17 +124,13 @@ def _requested_batch(study: "Study", arguments: argparse.Namespace) -> "Batch":
 
 
 def _save_data(cell: "Cell", replicate: int, path: Path) -> None:
-    import pandas as pd
-
-    from sptmle.study.replicate import draw_sample
+    from sptmle.study.replicate import draw
 
     if path.suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"--save-data needs a name that ends in .csv or .parquet, not {path}.")
     if path.exists():
         raise InputError(f"{path} exists. Remove it, or give --save-data another name.")
-    sample = draw_sample(cell.seed, cell.dgp, cell.n, replicate)
-    frame = pd.DataFrame(sample.W, columns=list(cell.dgp.process.covariates))
-    frame = frame.assign(A=sample.A.astype(int), Y=sample.Y)
+    frame = draw(cell.seed, cell.dgp, cell.n, replicate).table()
     path.parent.mkdir(parents=True, exist_ok=True)
     with atomic_path(path) as partial:
         write = frame.to_csv if path.suffix.lower() == ".csv" else frame.to_parquet

@@ -1,25 +1,22 @@
 """A study, checked in full before any job starts."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-from sptmle.errors import InputError
-from sptmle.study.dgps.process import at_place, probe_points
-from sptmle.study.dgps.structural import DGP, expand_dgp
+from sptmle.errors import InputError, require_choice
+from sptmle.study.dgps.base import DGP, Context
+from sptmle.study.dgps.kinds import expand_dgp
+from sptmle.study.dgps.process import at_place
 from sptmle.study.estimators.entries import Estimator, read_estimator
 from sptmle.study.file.estimator_grids import expand_estimator
 from sptmle.study.file.schema import validated
 from sptmle.study.file.yaml_file import read_study_file
-from sptmle.study.formula.cohort import DATA_WARNINGS
 from sptmle.study.grids import MAX_MEMBERS
-from sptmle.study.truth.integration import require_defined
-
-TRIAL_ROWS = 200
 
 
 @dataclass(frozen=True)
@@ -38,13 +35,20 @@ class Study:
     replicate_timeout: float
     block_size: int | None
     dask: Mapping[str, Any]
+    figure: Mapping[str, Any]
+    # The estimator that the others are compared with.
+    reference: str | None
+    horizon: float | None
+    # Files and folders that any of the user's functions may read, relative to `base_dir`.
+    inputs: tuple[str, ...]
+    base_dir: Path
     _config: dict[str, Any] = field(repr=False)
 
     @property
     def warnings(self) -> list[str]:
         """What is suspicious in the DGPs' data files, without being a mistake for certain."""
-        found = {dgp.family: dgp.describe().get(DATA_WARNINGS) for dgp in self.dgps}
-        return [f"DGP {family!r}: {text}" for family, text in found.items() if text]
+        found = {dgp.family: dgp.warnings for dgp in self.dgps}
+        return [f"DGP {family!r}: {text}" for family, texts in found.items() for text in texts]
 
     def resolved(self) -> dict[str, Any]:
         """The study file with its overrides and defaults. Plug-in paths are as they were given."""
@@ -61,16 +65,27 @@ def resolve_study(raw: Mapping[str, Any], base_dir: Path) -> Study:
     """Check a study. Plug-ins are looked for in `base_dir`, then in the working directory."""
     config = validated(raw)
     config["sample_sizes"].sort()
+    estimands = _estimands(config["estimand"])
+    context = Context(
+        Path(base_dir),
+        tuple(config["sample_sizes"]),
+        estimands,
+        config.get("horizon"),
+        config.get("rscript", "Rscript"),
+    )
     entries = _expanded("estimators", map(expand_estimator, config["estimators"]))
     estimators = [read_estimator(entry, Path(base_dir)) for entry in entries]
     _require_unique("estimators", (estimator.name for estimator in estimators))
-    dgps = _expanded("dgps", (expand_dgp(entry, Path(base_dir)) for entry in config["dgps"]))
+    dgps = _expanded("dgps", (expand_dgp(entry, context) for entry in config["dgps"]))
     _require_unique("dgps", (e if isinstance(e, str) else e["name"] for e in config["dgps"]))
     _require_unique("dgps", (dgp.name for dgp in dgps))
-    estimands = config["estimand"]
-    estimands = (estimands,) if isinstance(estimands, str) else tuple(estimands)
+    if "x" in config.get("figure", {}):
+        parameters = dict.fromkeys(name for dgp in dgps for name in dgp.parameters)
+        require_choice("figure x", config["figure"]["x"], ["n", "estimator", *parameters])
+    if "reference" in config:
+        require_choice("reference", config["reference"], (each.name for each in estimators))
     for dgp, estimand in product(dgps, estimands):
-        require_defined(dgp, estimand)
+        dgp.require_defined(estimand)
     _try_estimators(estimators, dgps, max(config["sample_sizes"]), estimands)
     return Study(
         results=Path(config["results"]).expanduser(),
@@ -84,8 +99,19 @@ def resolve_study(raw: Mapping[str, Any], base_dir: Path) -> Study:
         replicate_timeout=config["replicate_timeout"],
         block_size=config.get("block_size"),
         dask=config.get("dask", {}),
+        figure=config.get("figure", {}),
+        reference=config.get("reference"),
+        horizon=context.horizon,
+        inputs=tuple(config.get("inputs", ())),
+        base_dir=context.base_dir.absolute(),
         _config=config,
     )
+
+
+def _estimands(given: str | list[str]) -> tuple[str, ...]:
+    if isinstance(given, str) and "," in given:
+        raise InputError("estimand: put several in brackets, as in [ate, att].")
+    return (given,) if isinstance(given, str) else tuple(given)
 
 
 def _merged(base: Any, overrides: Any) -> Any:
@@ -94,7 +120,7 @@ def _merged(base: Any, overrides: Any) -> Any:
     return {**base, **{key: _merged(base.get(key), value) for key, value in overrides.items()}}
 
 
-def _expanded(key: str, grids: Iterable[list[Any]]) -> list[Any]:
+def _expanded(key: str, grids: Iterable[Sequence[Any]]) -> list[Any]:
     members: list[Any] = []
     for grid in grids:
         members += grid
@@ -112,15 +138,14 @@ def _require_unique(key: str, names: Iterable[str]) -> None:
 def _try_estimators(
     estimators: list[Estimator], dgps: list[DGP], largest_n: int, estimands: tuple[str, ...]
 ) -> None:
-    # The members of a grid have the same covariates, but each has an oracle of its own.
-    typical = {
-        (dgp.family, dgp.binary_outcome, dgp.n_covariates): dgp.name for dgp in dgps
-    }.values()
-    with_oracle = [each for each in estimators if "oracle" in each.options.values()]
-    for dgp in dgps if with_oracle else [dgp for dgp in dgps if dgp.name in typical]:
+    tried = set()
+    for dgp in dgps:
         with at_place(f"DGP {dgp.name!r}"):
-            # The DGP has passed on these points: a rare fault elsewhere stays a counted failure.
-            sample = dgp.sample(probe_points(sum(dgp.process.draws), rows=1)[:, :TRIAL_ROWS])
-        for estimator in estimators if dgp.name in typical else with_oracle:
-            with at_place(f"Estimator {estimator.name!r}, on DGP {dgp.name!r}"):
-                estimator.try_on(sample, largest_n, estimands)
+            sample = dgp.example()
+        # The members of a grid mostly have the same covariates, but each has an oracle of its own.
+        kind = dgp.family, sample.binary_outcome, sample.covariates
+        for estimator in estimators:
+            if kind not in tried or "oracle" in estimator.options.values():
+                with at_place(f"Estimator {estimator.name!r}, on DGP {dgp.name!r}"):
+                    estimator.try_on(sample, dgp.shape(largest_n)[0], estimands)
+        tried.add(kind)

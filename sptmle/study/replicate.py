@@ -6,21 +6,29 @@ from math import isfinite
 from typing import TYPE_CHECKING, Any
 
 from sptmle.errors import EstimationError, InputError
+from sptmle.estimators.estimands import DEFINITIONS
 from sptmle.estimators.records import Estimate, Sample
-from sptmle.study.dgps.structural import DGP
+from sptmle.study.dgps.base import DGP, Drawn
 from sptmle.study.estimators.entries import Estimator
 from sptmle.study.estimators.plugin import run_plugin_estimator
 from sptmle.study.failures import blaming, describe_error, is_machine_fault
-from sptmle.study.rows import estimate_row, failure_row
-from sptmle.study.seeds import derive_seed, uniforms
+from sptmle.study.rows import estimate_row, failure_row, unanswered_row
+from sptmle.study.seeds import derive_seed
 
 if TYPE_CHECKING:
     from sptmle.estimators.fits import NuisanceFits
 
 
+# Estimands that the built-in estimators estimate as they do another.
+ESTIMATED_AS = {"sate": "ate"}
+
+
+def draw(seed: int, dgp: DGP, n: int, replicate: int) -> Drawn:
+    return dgp.draw(_stream("data", seed, dgp, n, replicate), n)
+
+
 def draw_sample(seed: int, dgp: DGP, n: int, replicate: int) -> Sample:
-    stream = _stream("data", seed, dgp, n, replicate)
-    return dgp.sample(uniforms(stream, sum(dgp.process.draws), n))
+    return draw(seed, dgp, n, replicate).sample()
 
 
 class Trial:
@@ -33,19 +41,29 @@ class Trial:
         self._plugin_seed = _stream("plug-in", seed, dgp, n, replicate)
         self._fits: NuisanceFits | None = None
         try:
-            sample = draw_sample(seed, dgp, n, replicate)
+            self._drawn = draw(seed, dgp, n, replicate)
+            sample = self._drawn.sample()
         except InputError as error:
             self._cause = f"the DGP failed: {error}"
         else:
             # scikit-learn takes seeds of 32 bits at most.
             self._fits = NuisanceFits(sample, _stream("fits", seed, dgp, n, replicate) % 2**31)
 
-    def row(self, estimand: str, estimator: Estimator) -> dict[str, Any]:
+    def row(self, estimand: str, estimator: Estimator, arm: str | None = None) -> dict[str, Any]:
         """A failure is a row with its cause, unless the machine failed."""
         if self._fits is None:
             return failure_row(self.replicate, self._cause)
+        row = self._estimated(self._fits, ESTIMATED_AS.get(estimand, estimand), estimator)
+        truth = self._drawn.truth(estimand, arm)
+        return row if truth is None else row | {"truth": truth}
+
+    def _estimated(
+        self, fits: "NuisanceFits", estimand: str, estimator: Estimator
+    ) -> dict[str, Any]:
+        if estimand not in DEFINITIONS:
+            return unanswered_row(self.replicate)
         try:
-            estimate = _estimate(estimator, self._dgp, self._fits, estimand, self._plugin_seed)
+            estimate = _estimate(estimator, self._dgp, fits, estimand, self._plugin_seed)
         except EstimationError as error:
             return failure_row(self.replicate, str(error))
         return estimate_row(self.replicate, estimate)

@@ -24,6 +24,17 @@ ROW_SCHEMA = pa.schema(
         ("seconds", pa.float64()),
     ]
 )
+# Columns that a table has only if one of its rows does. They are null in the other rows.
+OPTIONAL_SCHEMA = pa.schema(
+    [
+        # The replicate's own, which stands in for the DGP's.
+        ("truth", pa.float64()),
+        # The distinct texts, one a line.
+        ("warnings", pa.string()),
+        # The estimator does not answer this estimand. Such a row is stored, and never shown.
+        ("unanswered", pa.bool_()),
+    ]
+)
 
 
 def estimate_row(replicate: int, estimate: Estimate) -> dict[str, Any]:
@@ -46,10 +57,16 @@ def failure_row(replicate: int, cause: str) -> dict[str, Any]:
     return estimate_row(replicate, Estimate(nan)) | {"error": cause}
 
 
+def unanswered_row(replicate: int) -> dict[str, Any]:
+    return estimate_row(replicate, Estimate(nan)) | {"unanswered": True}
+
+
 def schema_with_extras(columns: Iterable[str]) -> pa.Schema:
-    """`ROW_SCHEMA`, and those of the columns that are extras."""
-    extras = sorted(name for name in set(columns) if name.startswith(EXTRA))
-    return pa.schema([*ROW_SCHEMA, *(pa.field(name, pa.float64()) for name in extras)])
+    """`ROW_SCHEMA`, and those of the columns that are optional or extras."""
+    present = set(columns)
+    optional = [field for field in OPTIONAL_SCHEMA if field.name in present]
+    extras = sorted(name for name in present if name.startswith(EXTRA))
+    return pa.schema([*ROW_SCHEMA, *optional, *(pa.field(name, pa.float64()) for name in extras)])
 
 
 def table_of(rows: list[dict[str, Any]]) -> pa.Table:

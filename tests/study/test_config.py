@@ -40,7 +40,13 @@ def test_the_resolved_study_is_a_study_file(write):
 
 def test_the_schema_agrees_with_the_library():
     Draft202012Validator.check_schema(schema())
-    keys = set(schema()["$defs"]["estimator"]["properties"]) - {"name", "plugin", "options", "grid"}
+    keys = set(schema()["$defs"]["estimator"]["properties"]) - {
+        "name",
+        "plugin",
+        "options",
+        "grid",
+        "inputs",
+    }
     assert keys == {"method", *SHARED}.union(*map(settings_of, METHODS.values()))
 
 
@@ -158,7 +164,10 @@ def estimator(**keys):
         ({"sample_sizes": [50, "50"]}, "sample_sizes lists 50 twice"),
         ({"sample_sizes": [50, -1]}, "sample_sizes, entry 2 must be at least 2"),
         ({"estimand": "ATE"}, "estimand.*Did you mean 'ate'"),
-        ({"estimand": ["ate", "riskratio"]}, "estimand, entry 2.*Did you mean 'risk_ratio'"),
+        (
+            {"estimand": ["ate", "riskratio"]},
+            "Unknown estimand 'riskratio'. Did you mean 'risk_ratio'",
+        ),
         ({"estimand": ["ate", "ate"]}, "estimand lists 'ate' twice"),
         ({"estimand": "ate, att"}, "put several in brackets"),
         (estimator(tolerance=[1, 2]), "tolerance must be a number.*under `grid`"),

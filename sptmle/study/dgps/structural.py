@@ -4,21 +4,29 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sptmle.errors import InputError, suggest
+from sptmle.errors import InputError, require_choice, suggest
+from sptmle.estimators.estimands import DEFINITIONS
 from sptmle.estimators.records import Sample
+from sptmle.study.dgps.base import DGP, Context, Drawn, Truth
 from sptmle.study.dgps.parameters import parameter_grid
 from sptmle.study.dgps.plugin import PluginProcess, plugin_process
 from sptmle.study.dgps.process import Process, at_place, probe_points
+from sptmle.study.formula.cohort import DATA_WARNINGS
 from sptmle.study.formula.definition import read_definition
 from sptmle.study.grids import member_name
 from sptmle.study.plugins.source import Plugin, read_plugin
-from sptmle.study.seeds import digest
+from sptmle.study.seeds import digest, uniforms
+from sptmle.study.truth.integration import TRUTH_VERSION, compute_truth, require_defined
 from sptmle.study.truth.oracle import DGPOracle
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+EXAMPLE_ROWS = 200
 FORMULA_KEYS = ("covariates", "treatment", "outcome", "latent", "data")
 
 BUILT_IN: dict[str, dict[str, Any]] = {
@@ -37,13 +45,22 @@ BUILT_IN: dict[str, dict[str, Any]] = {
 
 
 @dataclass(frozen=True)
-class DGP:
-    # Unique in a study. A member of a grid is called like `overlap[strength=2]`.
-    name: str
-    family: str
-    parameters: dict[str, float]
-    # Of all that determines the data, which the name does not.
-    fingerprint: str
+class _Drawn(Drawn):
+    drawn: Sample
+    columns: tuple[str, ...]
+
+    def sample(self) -> Sample:
+        return self.drawn
+
+    def table(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        columns = dict(zip(self.columns, self.drawn.W.T, strict=True))
+        return pd.DataFrame(columns | {"A": self.drawn.A.astype(int), "Y": self.drawn.Y})
+
+
+@dataclass(frozen=True)
+class StructuralDGP(DGP):
     binary_outcome: bool
     process: Process
 
@@ -57,6 +74,32 @@ class DGP:
 
     def describe(self) -> dict[str, str]:
         return self.process.describe()
+
+    @property
+    def warnings(self) -> list[str]:
+        text = self.describe().get(DATA_WARNINGS)
+        return [text] if text else []
+
+    def shape(self, n: int) -> tuple[int, int]:
+        return n, self.n_covariates
+
+    def require_defined(self, estimand: str) -> None:
+        require_choice("estimand", estimand, DEFINITIONS)
+        require_defined(self, estimand)
+
+    def truth(self, estimand: str, arm: str | None, n: int) -> Truth:
+        return compute_truth(self, estimand)
+
+    def truth_key(self, estimand: str, arm: str | None, n: int) -> tuple[object, ...]:
+        return self.fingerprint, estimand, TRUTH_VERSION
+
+    def draw(self, seed: int, n: int) -> Drawn:
+        sample = self.sample(uniforms(seed, sum(self.process.draws), n))
+        return _Drawn(sample, tuple(self.process.covariates))
+
+    def example(self) -> Sample:
+        # The DGP has passed on these points: a rare fault elsewhere stays a counted failure.
+        return self.sample(probe_points(sum(self.process.draws), rows=1)[:, :EXAMPLE_ROWS])
 
     def sample(self, points: np.ndarray) -> Sample:
         """The observations that a (draws, n) array of uniforms maps to."""
@@ -72,7 +115,7 @@ class DGP:
         return Sample(covariates, treatment, outcome, self.binary_outcome, names, oracle=oracle)
 
 
-def expand_dgp(entry: str | Mapping[str, Any], base_dir: Path) -> list[DGP]:
+def expand(entry: str | Mapping[str, Any], context: Context) -> list[StructuralDGP]:
     """The checked DGPs of one entry of a study file: one for each point of its grid."""
     if isinstance(entry, str) or set(entry) == {"name"}:
         name = entry if isinstance(entry, str) else entry["name"]
@@ -85,7 +128,7 @@ def expand_dgp(entry: str | Mapping[str, Any], base_dir: Path) -> list[DGP]:
     family = entry["name"]
     with at_place(f"DGP {family!r}"):
         grid = parameter_grid(entry.get("parameters", {}))
-        process_for = _read_entry(entry, base_dir)
+        process_for = _read_entry(entry, context.base_dir)
 
     members = []
     for point in grid:
@@ -94,7 +137,8 @@ def expand_dgp(entry: str | Mapping[str, Any], base_dir: Path) -> list[DGP]:
         with at_place(f"DGP {name!r}"):
             process = process_for(parameters)
             binary = _probe(process)
-        members.append(DGP(name, family, parameters, digest(process.identity()), binary, process))
+        fingerprint = digest(process.identity())
+        members.append(StructuralDGP(name, family, parameters, fingerprint, binary, process))
     return members
 
 

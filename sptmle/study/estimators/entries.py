@@ -63,7 +63,7 @@ class Estimator:
         """Refuse settings that cannot work on samples like this one, of up to n rows."""
         if (settings := self.settings) is None:
             return
-        for estimand in estimands:
+        for estimand in DEFINITIONS.keys() & estimands:
             settings.procedure.require_data(sample, n, DEFINITIONS[estimand])
         fits = NuisanceFits(sample, seed=0)
         outcome = "basis" if "basis" in self.recipes else "outcome_model"
@@ -124,7 +124,7 @@ def _built_in(name: str, given: dict[str, Any], base_dir: Path) -> Estimator:
 
 
 def _plugged_in(name: str, given: Mapping[str, Any], base_dir: Path) -> Estimator:
-    for key in sorted(set(given) - {"plugin", "options"}):
+    for key in sorted(set(given) - {"plugin", "options", "inputs"}):
         raise InputError(f"a plug-in takes no {key}. Put its arguments under options.")
     plugin, options = read_plugin(given["plugin"], base_dir), given.get("options", {})
     plugin.require_signature(("replicate",), options)

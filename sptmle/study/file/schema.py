@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from sptmle.errors import InputError, suggest
-from sptmle.estimators.settings import ESTIMANDS
 from sptmle.reporting.measure_names import MEASURE_NAMES
+from sptmle.study.dgps.kinds import KEYS as DGP_KEYS
 from sptmle.study.file.estimator_schema import estimator_schema
 from sptmle.study.file.yaml_file import NUMBER, WHOLE_NUMBER, parse_yaml
 
@@ -35,10 +35,10 @@ _WORDS = {"true": True, "false": False, "null": None}
 def schema() -> dict[str, Any]:
     whole = json.loads(SCHEMA_PATH.read_text(encoding="utf-8"))
     estimator = estimator_schema()
-    estimator["properties"]["grid"] = {"$ref": "#/$defs/grid"}
+    estimator["properties"] |= {key: {"$ref": f"#/$defs/{key}"} for key in ("grid", "inputs")}
+    whole["$defs"]["dgp"]["properties"] |= DGP_KEYS
     whole["$defs"] |= {
         "estimator": estimator,
-        "estimand": {"enum": list(ESTIMANDS)},
         "measure": {"enum": list(MEASURE_NAMES)},
     }
     return whole
@@ -172,8 +172,6 @@ def _explain(error: Any, place: str) -> str:
             elif isinstance(value, list) and [*error.absolute_path][:-2] == ["estimators"]:
                 advice = " To try several values, put them under `grid`."
             return f"{place} must be {kinds}, not {_shown(value)}.{advice}"
-        case "enum" if isinstance(value, str) and "," in value and place == "estimand":
-            return f"{place}: put several in brackets, as in [ate, att]."
         case "enum":
             return f"{place}: unknown value {_shown(value)}. {suggest(value, wanted)}"
         case "minimum" | "maximum":

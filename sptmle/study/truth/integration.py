@@ -1,14 +1,14 @@
 """A DGP's true estimand, by randomized quasi-Monte Carlo."""
 
-from dataclasses import dataclass
 from math import isfinite, sqrt
+from typing import Protocol
 
 import numpy as np
 
 from sptmle.errors import InputError
 from sptmle.estimators.estimands import DEFINITIONS
+from sptmle.study.dgps.base import Truth
 from sptmle.study.dgps.process import PROBE_ORDINARY_ROWS, Process, at_place
-from sptmle.study.dgps.structural import DGP
 from sptmle.study.seeds import uniforms
 from sptmle.study.truth.bound import Target, efficiency_bound
 from sptmle.study.truth.sobol import half_width, scrambles_for
@@ -23,16 +23,15 @@ MAX_POINTS = 2**20
 MAX_UNIFORMS = 2**23
 
 
-@dataclass(frozen=True)
-class Truth:
-    value: float
-    # The half-width of a 99.9% interval for the value.
-    error: float
-    # Whether the error is within TOLERANCE.
-    precise: bool
-    # The variance of the efficient influence function, on the log scale for a ratio.
-    # NaN if it is infinite or unknown.
-    bound: float
+class DGP(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def binary_outcome(self) -> bool: ...
+
+    @property
+    def process(self) -> Process: ...
 
 
 def compute_truth(dgp: DGP, estimand: str) -> Truth:
