@@ -1,0 +1,35 @@
+"""How large a study may be. Each limit is far above a published study, and was tried."""
+
+from sptmle.errors import InputError
+
+MAX_SAMPLE_SIZES = 100
+MAX_N = 10**8
+# A cell is one DGP at one sample size for one estimand. Its rows are gathered in memory.
+MAX_CELLS = 20_000
+MAX_CELL_ROWS = 10**7
+MAX_ROWS = 10**9
+MAX_JOBS = 20_000
+
+
+def require_within_limits(
+    replicates: int, sample_sizes: list[int], dgps: int, estimands: int, estimators: int
+) -> None:
+    cells = dgps * len(sample_sizes) * estimands
+    cell_rows = replicates * estimators
+    split = "Split the study into several, each with its own `results`."
+    for count, limit, what, advice in (
+        (len(sample_sizes), MAX_SAMPLE_SIZES, "sample sizes", "Take fewer sample_sizes."),
+        (max(sample_sizes), MAX_N, "rows in a sample", "Take smaller sample_sizes."),
+        (cells, MAX_CELLS, "cells (DGPs x sample sizes x estimands)", split),
+        (
+            cell_rows,
+            MAX_CELL_ROWS,
+            "estimates in a cell (replicates x estimators)",
+            "Take fewer replicates, or split the estimators over several studies.",
+        ),
+        (cells * cell_rows, MAX_ROWS, "estimates in all", f"Take fewer replicates. {split}"),
+    ):
+        if count > limit:
+            raise InputError(
+                f"The study has {count:,} {what}, and the limit is {limit:,}. {advice}"
+            )
