@@ -27,7 +27,10 @@ from sptmle.study.plugins.source import Plugin
 from sptmle.study.seeds import uniforms
 
 RETURNED_KEYS = ("covariates", "propensity", "outcome")
-TRIAL_ROWS = 64
+COUNTING_ROWS = 64
+# Enough for large or rarely shared groups to show. They are shuffled, and cut into uneven parts.
+TRIAL_ROWS = 8192
+TRIAL_CUTS = (7, 108, 3001)
 
 
 class Draw:
@@ -88,27 +91,46 @@ def plugin_process(plugin: Plugin, parameters: Mapping[str, float]) -> PluginPro
     """Count the function's draws, and refuse one whose rows depend on anything but their own."""
     plugin.require_signature(("draw",), parameters)
     process = PluginProcess(plugin, dict(parameters), Draws(MAX_DRAWS, 1, MAX_DRAWS), {})
-    points = uniforms(0, 2 * MAX_DRAWS, TRIAL_ROWS)
-    whole, measured = _trial(process, points)
-    half = _trial(process, points[:, : TRIAL_ROWS // 2])[0]
-    if whole.shape[1] != half.shape[1] or not np.allclose(whole[: len(half)], half, rtol=1e-9):
-        raise InputError(
-            f"{plugin.reference} gives other data for the same draws. Take all randomness from "
-            "`draw`, not from numpy.random, and compute each row without the other rows."
-        )
-    return measured
-
-
-def _trial(process: PluginProcess, points: np.ndarray) -> tuple[np.ndarray, PluginProcess]:
-    """All that the function gives, and the process with its draws and names filled in."""
-    population = process.population(points[:MAX_DRAWS])
+    points = uniforms(0, MAX_DRAWS, COUNTING_ROWS)
+    population = process.population(points)
     for_covariates, for_outcome = population.draw._count, 0
-    columns = [population.covariates(), population.propensity]
     for arm in 0.0, 1.0:
-        columns.append(population.outcome(np.full(points.shape[1], arm), points[MAX_DRAWS:]))
+        population.outcome(np.full(COUNTING_ROWS, arm), points)
         for_outcome = max(for_outcome, population.draw._count)
-    draws, names = Draws(for_covariates, 1, for_outcome), {name: name for name in population.names}
-    return np.column_stack(columns), replace(process, draws=draws, covariates=names)
+    names = {name: name for name in population.names}
+    process = replace(process, draws=Draws(for_covariates, 1, for_outcome), covariates=names)
+    if not _rows_are_independent(process):
+        raise InputError(
+            f"{plugin.reference} gives other data for the same draws, so its truth cannot be "
+            "computed. Take all randomness from `draw`, not from numpy.random, and compute each "
+            "row without the other rows, its position or draw.n. For rows that depend on each "
+            "other, write the DGP with `generate` and give its `truth`."
+        )
+    return process
+
+
+def _rows_are_independent(process: PluginProcess) -> bool:
+    """Whether each row comes out the same in another position, among other rows."""
+    points = uniforms(0, sum(process.draws), TRIAL_ROWS)
+    whole = _trial(process, points)
+    tolerance = 1e-6 * whole.std(axis=0) + 1e-9 * np.abs(whole)
+    for rows in np.split(np.argsort(uniforms(1, 1, TRIAL_ROWS)[0]), TRIAL_CUTS):
+        try:
+            part = _trial(process, points[:, rows])
+        except InputError:
+            # These very rows have just passed, so it is their number or company that fails.
+            return False
+        if part.shape[1] != whole.shape[1] or np.any(abs(part - whole[rows]) > tolerance[rows]):
+            return False
+    return True
+
+
+def _trial(process: PluginProcess, points: np.ndarray) -> np.ndarray:
+    """All that the function gives. Mixed arms show an outcome that uses others' treatments."""
+    for_covariates, for_treatment, for_outcome = process.draws.split(points)
+    population, mixed = process.population(for_covariates), np.round(for_treatment[0])
+    outcomes = [population.outcome(arms, for_outcome) for arms in (mixed, 1 - mixed)]
+    return np.column_stack([population.covariates(), population.propensity, *outcomes])
 
 
 def _names(keys: list[Any], count: int) -> list[str]:

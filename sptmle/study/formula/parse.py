@@ -31,6 +31,11 @@ _KNOWN_AS = {
     "choice": "categorical",
     "sample": "categorical",
 }
+# What R and NumPy compute from a whole column.
+_OF_A_COLUMN = {
+    *("mean", "sum", "min", "max", "sd", "std", "var", "median", "quantile", "scale", "rank"),
+    *("cumsum", "lag", "diff", "ave", "length", "len"),
+}
 
 
 class Node(NamedTuple):
@@ -208,10 +213,21 @@ def _distribution_arguments(name: str, call: ast.Call) -> list[ast.expr]:
     return arguments
 
 
+def _is_one_value(arguments: list[ast.expr]) -> bool:
+    """A range of one name, as in sum(W1..W1), is plainly meant within the row."""
+    return len(arguments) == 1 and not isinstance(getattr(arguments[0], "op", None), ast.UAdd)
+
+
 def _function_arguments(name: str, call: ast.Call) -> list[ast.expr]:
     counts = {"ifelse": (3, 3)} | {
         known: function.arguments for known, function in FUNCTIONS.items()
     }
+    if name in _OF_A_COLUMN and (name not in counts or _is_one_value(call.args)):
+        raise InputError(
+            f"{_text(call)} would need the other rows, but a formula sees one row at a time: "
+            "mean, sum, min and max combine several values of that row, as in mean(W1, W2). "
+            "Write the population's value as a number, or write the DGP with `generate`."
+        )
     if name not in counts:
         nearest = suggest(_KNOWN_AS.get(name, name), [*DISTRIBUTIONS, *counts])
         raise InputError(f"unknown function {name!r}. {nearest}")

@@ -57,7 +57,8 @@ def syntax_tree(text: str) -> ast.expr:
 
 def _as_python(code: str) -> str:
     code = re.sub(r"\s+", " ", code.translate(_TYPESET))
-    code = NAME_RANGE.sub(lambda match: ", ".join(expand_range(match)), code)
+    # The sign changes no value, and tells a range of one name from the name itself.
+    code = NAME_RANGE.sub(lambda match: "+" + ", ".join(expand_range(match)), code)
     # Replaced in the text, so that they bind as they do in R and not as Python's bit operators.
     for pattern, replacement in (r"\^", "**"), ("&&?", " and "), (r"\|\|?", " or "):
         code = re.sub(pattern, replacement, code)
