@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from sptmle.analysis.prepare import Prepared
+from sptmle.analysis.checks import check_table
 from sptmle.errors import InputError
-from sptmle.tables.prepare import prepare
+from sptmle.tables import Roles, prepare
 
 Rng = np.random.Generator
 Columns = dict[str, np.ndarray]
@@ -131,10 +131,10 @@ def rates(case: Case, n: int, tables: int) -> pd.Series:
         frame = pd.DataFrame({"A": rng.integers(2, size=n)} | others | case(rng, n))
         weights = "w" if "w" in frame else None
         try:
-            table = prepare(frame, outcome="Y", treatment="A", weights=weights, missing="drop")
+            table = prepare(frame, Roles("Y", "A", weights=weights, missing="drop"))
         except InputError:
             continue  # Such as a small sample with no event.
-        text = " ".join(Prepared.of(table).warnings)
+        text = " ".join(check_table(table, frame).warnings)
         found.append({check: words in text for check, words in CHECKS.items()})
     return pd.DataFrame(found).mean()
 

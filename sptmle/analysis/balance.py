@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from sptmle.analysis.overlap import Overlap
-from sptmle.analysis.prepare import Prepared
+from sptmle.tables import Table
 
 # The customary limit for a negligible standardised difference.
 BALANCED = 0.1
 _COLUMNS = ["covariate", "mean_treated", "mean_untreated", "smd_before", "smd_after"]
 
 
-def balance_table(data: Prepared, overlap: Overlap) -> pd.DataFrame:
+def balance_table(data: Table, overlap: Overlap) -> pd.DataFrame:
     """Both differences share one denominator, so that only the means can narrow the gap."""
     members = [overlap.compared(arm) for arm in (0, 1)]
     sampling = [overlap.sampling_weights[rows] for rows in members]
@@ -41,9 +41,11 @@ def weighted_variance(values: np.ndarray, weights: np.ndarray, binary: bool = Fa
     return squares if binary or not squares else squares / (1 - float(shares @ shares))
 
 
-def _columns(data: Prepared) -> Iterator[tuple[str, np.ndarray]]:
+def _columns(data: Table) -> Iterator[tuple[str, np.ndarray]]:
     """The encoded covariates, with an indicator for each category's reference level too."""
-    references = dict(data.table.reference_levels)
+    references = {
+        x.name: f"{x.name}={x.labels[0]}" for x in data.observed if x.labels and len(x.labels) > 2
+    }
     columns = list(zip(data.covariate_names, data.sample.covariates, data.sample.W.T, strict=True))
     for name, source, column in columns:
         if reference := references.pop(source, None):

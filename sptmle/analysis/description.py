@@ -2,30 +2,30 @@
 
 import numpy as np
 
-from sptmle.tables.prepare import Table
+from sptmle.tables import Table
 from sptmle.tables.wording import counted, listed, quoted
 
 
 def describe_rows(table: Table) -> list[str]:
     kind = "continuous"
-    if table.event_label is not None:
-        events = counted(int(np.nansum(table.Y)), "event")
-        kind = f"binary, {events} ({_cell(table.outcome, table.event_label)})"
-    if unknown := int(np.isnan(table.Y).sum()):
+    if table.event is not None:
+        events = counted(int(np.nansum(table.sample.Y)), "event")
+        kind = f"binary, {events} ({_cell(table.roles.outcome, table.event)})"
+    if unknown := int(np.isnan(table.sample.Y).sum()):
         kind += f", missing in {unknown:,}"
     lines = [
-        f"{counted(len(table.A), 'row')}, {int(table.A.sum()):,} treated "
-        f"({_cell(table.treatment, table.treated_label)}). Outcome: {kind}."
+        f"{counted(len(table.sample.A), 'row')}, {int(table.sample.A.sum()):,} treated "
+        f"({_cell(table.roles.treatment, table.arms[1])}). Outcome: {kind}."
     ]
     design = [
         f"{verb} by {quoted(name)}"
-        for verb, name in (("weighted", table.weights_column), ("clustered", table.cluster_column))
+        for verb, name in (("weighted", table.roles.weights), ("clustered", table.roles.cluster))
         if name is not None
     ]
     return [*lines, f"The rows are {' and '.join(design)}."] if design else lines
 
 
-def _cell(column: str, label: str) -> str:
+def _cell(column: object, label: str) -> str:
     return f"{quoted(column)} is {label if label.isdecimal() else quoted(label)}"
 
 

@@ -8,10 +8,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from sptmle.analysis import choices, fitted, options, trust
+from sptmle.analysis.checks import check_table
+from sptmle.analysis.checks.group_sizes import require_two_in_arms
 from sptmle.analysis.description import describe_adjustment, describe_rows
-from sptmle.analysis.design import require_two_in_arms
 from sptmle.analysis.overlap import Overlap
-from sptmle.analysis.prepare import Prepared
 from sptmle.analysis.result import Result
 from sptmle.errors import EstimationError, InputError, require_choice, require_whole
 from sptmle.estimators.estimands import DEFINITIONS
@@ -19,8 +19,8 @@ from sptmle.estimators.fits import NuisanceFits
 from sptmle.estimators.problem import Problem
 from sptmle.estimators.run import run_estimator
 from sptmle.estimators.settings import ARMS, ESTIMANDS
-from sptmle.tables.missing_codes import Declaration
-from sptmle.tables.prepare import prepare
+from sptmle.tables import Roles, prepare
+from sptmle.tables.columns.missing_codes import Declaration
 from sptmle.tables.wording import counted
 
 _LOG = logging.getLogger("sptmle")
@@ -123,10 +123,9 @@ def estimate(
     require_choice("estimand", estimand, ESTIMANDS)
     require_whole("seed", seed, 0)
     methods, threads = choices.checked_estimators(estimators), options.checked_threads(n_jobs)
-    table = prepare(
-        frame,
-        outcome=outcome,
-        treatment=treatment,
+    roles = Roles(
+        outcome,
+        treatment,
         covariates=covariates,
         exclude=exclude,
         weights=weights,
@@ -136,22 +135,22 @@ def estimate(
         missing=missing,
         missing_codes=missing_codes,
     )
-    data = Prepared.of(table)
+    table = check_table(prepare(frame, roles), frame)
     # At once, since they may explain a refusal or a failed fit.
-    _warn(data.warnings)
-    if estimand == "odds_ratio" and not table.binary_outcome:
+    _warn(table.warnings)
+    if estimand == "odds_ratio" and not table.sample.binary_outcome:
         raise InputError("odds_ratio needs a binary outcome, and this one is not. Use 'ate'.")
     require_two_in_arms(table, ARMS[estimand])
-    sample = data.sample
+    sample = table.sample
     chosen = choices.choose_settings(
         sample,
         methods,
         options.checked_predictions(
-            outcome_predictions, table.index, data.kept, sample.binary_outcome
+            outcome_predictions, table.index, table.rows, sample.binary_outcome
         ),
         variance,
         outcome_model=options.checked_outcome_model(outcome_model),
-        propensity=options.checked_propensity(propensity, table.index, data.kept),
+        propensity=options.checked_propensity(propensity, table.index, table.rows),
         outcome_covariates=outcome_covariates,
         propensity_covariates=propensity_covariates,
         cross_fit=cross_fit,
@@ -180,10 +179,10 @@ def estimate(
     given = ["propensities"] if not chosen[0].propensity_learner.is_fitted else []
     given += [] if outcome_predictions is None else ["outcome predictions"]
     heading = [title, *describe_rows(table), describe_adjustment(table, given)]
-    notes = [*data.notes, *fitted.fit_notes(results)]
+    notes = [*table.notes, *fitted.fit_notes(results)]
     if not table.covariate_names and not given:
         notes.append("There are no covariates, so the estimate is not adjusted for confounding.")
-    return Result(heading, data, estimand, estimates, overlap, notes, [*data.warnings, *doubts])
+    return Result(heading, table, estimand, estimates, overlap, notes, [*table.warnings, *doubts])
 
 
 def _warn(doubts: list[str]) -> None:

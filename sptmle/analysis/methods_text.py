@@ -7,19 +7,18 @@ import numpy as np
 
 import sptmle
 from sptmle.analysis.overlap import Overlap
-from sptmle.analysis.prepare import Prepared
 from sptmle.analysis.summary import Fits
 from sptmle.estimators.settings import RATIOS, Settings
 from sptmle.reporting.estimand_names import ESTIMAND_NAMES
 from sptmle.reporting.formatting import in_words
-from sptmle.tables.prepare import Table
+from sptmle.tables import Table
 from sptmle.tables.wording import counted, quoted
 
 
-def methods_paragraph(data: Prepared, overlap: Overlap, fits: Fits, notes: Sequence[str]) -> str:
+def methods_paragraph(data: Table, overlap: Overlap, fits: Fits, notes: Sequence[str]) -> str:
     """`notes` say how the models were fitted."""
     estimand = overlap.estimand
-    sentences = [*_question(data.table, estimand), *_design(data.table)]
+    sentences = [*_question(data, estimand), *_design(data)]
     for place, (settings, estimate) in enumerate(fits):
         sentences.append(f"We {'also used' if place else 'used'} {settings.procedure.description}.")
         if isfinite(estimate.se):
@@ -34,16 +33,17 @@ def methods_paragraph(data: Prepared, overlap: Overlap, fits: Fits, notes: Seque
 
 
 def _question(table: Table, estimand: str) -> Iterator[str]:
+    treated = int(table.sample.A.sum())
     yield (
-        f"From {counted(len(table.A), 'row')}, of which {int(table.A.sum()):,} were treated, we "
-        f"estimated {ESTIMAND_NAMES[estimand].phrase}."
+        f"From {counted(len(table.sample.A), 'row')}, of which {treated:,} were "
+        f"treated, we estimated {ESTIMAND_NAMES[estimand].phrase}."
     )
-    kind = "continuous" if table.event_label is None else f"the event: {quoted(table.event_label)}"
+    kind = "continuous" if table.event is None else f"the event: {quoted(table.event)}"
     yield (
-        f"The treatment was {quoted(table.treatment)} ({quoted(table.treated_label)} against "
-        f"{quoted(table.untreated_label)}), and the outcome was {quoted(table.outcome)} ({kind})."
+        f"The treatment was {quoted(table.roles.treatment)} ({quoted(table.arms[1])} against "
+        f"{quoted(table.arms[0])}), and the outcome was {quoted(table.roles.outcome)} ({kind})."
     )
-    if covariates := [quoted(name) for name in dict.fromkeys(table.sources)]:
+    if covariates := [quoted(name) for name in dict.fromkeys(table.sample.covariates)]:
         yield f"The covariate{'s were' if covariates[1:] else ' was'} {in_words(covariates)}."
 
 
@@ -53,13 +53,13 @@ def _design(table: Table) -> Iterator[str]:
     if table.imputed:
         names = in_words([quoted(name) for name in table.imputed])
         yield f"We imputed the missing values of {names}, with an indicator for each covariate."
-    if missing := int(np.isnan(table.Y).sum()):
+    if missing := int(np.isnan(table.sample.Y).sum()):
         yield f"We took {counted(missing, 'missing outcome')} to be missing at random."
-    if table.weights_column is not None:
-        yield f"Rows were weighted by the sampling weights in {quoted(table.weights_column)}."
-    if table.clusters is not None:
-        clusters = counted(int(table.clusters.max()) + 1, "cluster")
-        yield f"The independent units were the {clusters} of {quoted(table.cluster_column)}."
+    if table.roles.weights is not None:
+        yield f"Rows were weighted by the sampling weights in {quoted(table.roles.weights)}."
+    if table.sample.clusters is not None:
+        clusters = counted(int(table.sample.clusters.max()) + 1, "cluster")
+        yield f"The independent units were the {clusters} of {quoted(table.roles.cluster)}."
 
 
 def _interval(settings: Settings, estimand: str) -> str:

@@ -27,7 +27,7 @@ def _is_stack(choice: Any) -> bool:
     )
 
 
-def checked_propensity(propensity: Any, index: pd.Index, kept: np.ndarray) -> Any:
+def checked_propensity(propensity: Any, index: pd.Index, rows: np.ndarray) -> Any:
     if propensity is None or isinstance(propensity, str) or _is_stack(propensity):
         return propensity
     if hasattr(propensity, "fit"):
@@ -39,7 +39,7 @@ def checked_propensity(propensity: Any, index: pd.Index, kept: np.ndarray) -> An
                 "it in sklearn.calibration.CalibratedClassifierCV."
             )
         return propensity
-    return _per_row("propensity", propensity, index, kept, probabilities=True)
+    return _per_row("propensity", propensity, index, rows, probabilities=True)
 
 
 def checked_outcome_model(model: Any) -> Any:
@@ -52,7 +52,7 @@ def checked_outcome_model(model: Any) -> Any:
 
 
 def checked_predictions(
-    pair: Any, index: pd.Index, kept: np.ndarray, binary: bool
+    pair: Any, index: pd.Index, rows: np.ndarray, binary: bool
 ) -> np.ndarray | None:
     if pair is None:
         return None
@@ -61,20 +61,20 @@ def checked_predictions(
             "outcome_predictions must be a pair (q0, q1): each row's predicted outcome without "
             "and with treatment."
         )
-    return np.stack([_per_row("outcome_predictions", q, index, kept, binary) for q in pair])
+    return np.stack([_per_row("outcome_predictions", q, index, rows, binary) for q in pair])
 
 
 def _per_row(
-    name: str, values: Any, index: pd.Index, kept: np.ndarray, probabilities: bool
+    name: str, values: Any, index: pd.Index, rows: np.ndarray, probabilities: bool
 ) -> np.ndarray:
     """One number for each row of the frame, cut down to the rows in use."""
     try:
         numbers = np.asarray(values, float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold numbers, one for each row of the data.") from None
-    if numbers.shape != kept.shape:
+    if numbers.shape != index.shape:
         raise InputError(
-            f"{name} must have one number for each of the {len(kept)} rows of the data, "
+            f"{name} must have one number for each of the {len(index)} rows of the data, "
             f"but its shape is {numbers.shape}."
         )
     is_reordered = isinstance(values, pd.Series) and not values.index.equals(index)
@@ -83,7 +83,7 @@ def _per_row(
             f"{name} has the data's index in another order. Use .reindex(frame.index) to match "
             "rows by label, or .to_numpy() to match them by position."
         )
-    numbers = numbers[kept]
+    numbers = numbers[rows]
     if not np.isfinite(numbers).all():
         raise InputError(f"{name} has missing or infinite values. Give a number for every row.")
     if probabilities and not 0 <= numbers.min() <= numbers.max() <= 1:

@@ -12,13 +12,13 @@ from sptmle.analysis import summary
 from sptmle.analysis.balance import balance_table
 from sptmle.analysis.e_values import e_values
 from sptmle.analysis.overlap import Overlap
-from sptmle.analysis.prepare import Prepared
 from sptmle.analysis.unadjusted import unadjusted_estimate
 from sptmle.atomic import atomic_path
 from sptmle.errors import InputError
 from sptmle.estimators.records import Estimate
 from sptmle.estimators.settings import Settings
 from sptmle.reporting.formatting import in_words
+from sptmle.tables import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +31,7 @@ class Result:
     """Print it for a summary. `notes` says what was done, and `warnings` what to doubt."""
 
     _heading: list[str]
-    _data: Prepared
+    _data: Table
     _estimand: str
     _fits: list[tuple[Settings, Estimate]]
     _overlap: Overlap

@@ -1,9 +1,21 @@
-"""A file or a frame in, checked columns out. Nothing here knows of an estimator."""
+"""A file or a frame in, checked columns out. Nothing here fits a model."""
 
-from sptmle.tables.columns import Column
-from sptmle.tables.encoding import encode
+from sptmle.tables.columns.column import Column
+from sptmle.tables.columns.names import column_names
+from sptmle.tables.covariates.encoding import encode
 from sptmle.tables.files import read_table
 from sptmle.tables.population import checked_columns
-from sptmle.tables.selection import column_names
+from sptmle.tables.prepare import prepare
+from sptmle.tables.roles.record import Roles
+from sptmle.tables.table import Table
 
-__all__ = ["Column", "checked_columns", "column_names", "encode", "read_table"]
+__all__ = [
+    "Column",
+    "Roles",
+    "Table",
+    "checked_columns",
+    "column_names",
+    "encode",
+    "prepare",
+    "read_table",
+]

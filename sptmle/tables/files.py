@@ -12,6 +12,7 @@ import pandas as pd
 
 from sptmle.errors import InputError, require_choice, suggest
 from sptmle.tables import limits
+from sptmle.tables.columns.identifiers import row_number_columns
 from sptmle.tables.formats import archives
 from sptmle.tables.formats.arrow import read_feather, read_parquet
 from sptmle.tables.formats.decimals import typed_frame
@@ -24,7 +25,6 @@ from sptmle.tables.formats.readstat import read_sas, read_sas_transport, read_sp
 from sptmle.tables.formats.source import Source
 from sptmle.tables.formats.stata import read_stata
 from sptmle.tables.formats.workbooks import read_xls, read_xlsx
-from sptmle.tables.identifiers import row_number_columns
 from sptmle.tables.wording import SAVE_AS, counted
 
 

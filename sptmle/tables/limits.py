@@ -6,6 +6,8 @@ MAX_ROWS = 250_000
 # These two count the covariates after text is encoded.
 MAX_COLUMNS = 200
 MAX_CELLS = 5_000_000
+# Of arms, and of subgroups.
+MAX_GROUPS = 20
 # A file may hold columns that the analysis does not use.
 MAX_FILE_CELLS = 50_000_000
 MAX_FILE_BYTES = 2**30

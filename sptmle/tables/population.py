@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from sptmle.errors import InputError
-from sptmle.tables import screening
-from sptmle.tables.columns import Column
-from sptmle.tables.frames import as_pandas
-from sptmle.tables.missing import Gaps
-from sptmle.tables.missing_codes import Declaration, MissingCodes
-from sptmle.tables.reader import ColumnReader, finite
-from sptmle.tables.selection import column_names, find_column
-from sptmle.tables.suspect_codes import warn_of_codes
+from sptmle.tables.columns.column import Column
+from sptmle.tables.columns.frames import as_pandas
+from sptmle.tables.columns.missing_codes import Declaration, MissingCodes
+from sptmle.tables.columns.names import column_names, find_column
+from sptmle.tables.columns.reader import ColumnReader, finite
+from sptmle.tables.roles.missing import Gaps
+from sptmle.tables.screening.covariates import why_unusable
+from sptmle.tables.screening.suspect_codes import warn_of_codes
 from sptmle.tables.wording import quoted
 
 
@@ -35,7 +35,7 @@ def checked_columns(
     names = column_names(frame)
     reader = ColumnReader(frame, MissingCodes.parse(missing_codes, names), notes, warnings)
     columns = [reader.covariate(find_column(names, name, "covariate", notes)) for name in wanted]
-    reasons = {x.name: screening.why_unusable(x, x.name in named, warnings) for x in columns}
+    reasons = {x.name: why_unusable(x, x.name in named, warnings) for x in columns}
     if findings := [f"Column {quoted(x)} {reason}." for x, reason in reasons.items() if reason]:
         raise InputError(" ".join([*findings, "List the covariates without such columns."]))
     kept = np.ones(len(frame), dtype=bool)

@@ -1,220 +1,121 @@
 """Turn an analyst's frame into the numbers that the estimators take, or say what is wrong."""
 
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from sptmle.errors import InputError, require_choice
-from sptmle.tables import limits, screening
-from sptmle.tables.binary import OUTCOME, TREATMENT, Coding, find_coding
-from sptmle.tables.columns import Column
-from sptmle.tables.design import cluster_numbers, weighted_rows
-from sptmle.tables.encoding import encode, varying
-from sptmle.tables.frames import as_pandas
-from sptmle.tables.missing import POLICIES, impute, indicator, require_values, usable_rows
-from sptmle.tables.missing_codes import Declaration, MissingCodes
-from sptmle.tables.reader import ColumnReader, finite
-from sptmle.tables.selection import Selection, column_names, select_columns
-from sptmle.tables.suspect_codes import warn_of_codes
-from sptmle.tables.wording import quoted
-
-
-@dataclass(frozen=True)
-class Table:
-    """The rows in use. Only Y may hold NaN, and only under the policy "adjust"."""
-
-    W: np.ndarray
-    A: np.ndarray
-    Y: np.ndarray
-    # Positive numbers, and cluster numbers from 0.
-    weights: np.ndarray | None
-    clusters: np.ndarray | None
-    # For each column of W, its name and the frame's column that it came from.
-    covariate_names: list[str]
-    sources: list[str]
-    # For each category of three or more labels, the name of the column that it goes without.
-    reference_levels: dict[str, str]
-    # The names of the frame's columns.
-    outcome: str
-    treatment: str
-    weights_column: str | None
-    cluster_column: str | None
-    imputed: list[str]
-    treated_label: str
-    untreated_label: str
-    # None if the outcome is continuous.
-    event_label: str | None
-    missing: str
-    # The frame's index, and which of its rows are in use.
-    index: pd.Index
-    kept: np.ndarray
-    # The treatment of each row that was dropped for missing values; NaN if that is unknown.
-    dropped_arms: np.ndarray
-    notes: list[str]
-    warnings: list[str]
-
-    @property
-    def binary_outcome(self) -> bool:
-        return self.event_label is not None
+from sptmle.errors import InputError
+from sptmle.estimators.records import Sample
+from sptmle.tables.columns.frames import as_pandas
+from sptmle.tables.columns.missing_codes import MissingCodes
+from sptmle.tables.columns.names import column_names
+from sptmle.tables.columns.reader import ColumnReader
+from sptmle.tables.covariates.cluster_means import with_cluster_means
+from sptmle.tables.covariates.encoding import encode, varying
+from sptmle.tables.covariates.imputation import impute
+from sptmle.tables.roles.follow_up import code_endings
+from sptmle.tables.roles.groups import find_arms, find_subgroups
+from sptmle.tables.roles.levels import numbered
+from sptmle.tables.roles.outcome import as_measured, code_outcome
+from sptmle.tables.roles.reading import RoleColumns, read_roles
+from sptmle.tables.roles.record import Roles
+from sptmle.tables.roles.sampling import clusters_and_strata, sampled_rows
+from sptmle.tables.roles.selection import Selection, select_columns
+from sptmle.tables.screening.covariates import screen_columns, screen_rows
+from sptmle.tables.screening.groups import screen_groups
+from sptmle.tables.screening.suspect_codes import warn_of_outcome_codes
+from sptmle.tables.table import Table
 
 
-def prepare(
-    frame: Any,
-    *,
-    outcome: Hashable,
-    treatment: Hashable,
-    covariates: Iterable[Hashable] | None = None,
-    exclude: Iterable[Hashable] | None = None,
-    weights: Hashable | None = None,
-    cluster: Hashable | None = None,
-    treated: object = None,
-    event: object = None,
-    missing: str = "refuse",
-    missing_codes: Declaration | None = None,
-) -> Table:
-    """Check and encode the columns in use. The frame is left as it is."""
-    require_choice("missing", missing, POLICIES)
+def prepare(frame: Any, roles: Roles, *, screen: bool = True) -> Table:
+    """Check and encode the columns in use. The frame is left as it is.
+
+    Without `screen`, the numbers are the same, but only what cannot be encoded is refused: nothing
+    looks for an ID, a copy of the treatment, a code for a missing value or a group that is too
+    small. That suits simulated tables, which are many and hold no slips.
+    """
     frame = as_pandas(frame)
-    reader = ColumnReader(frame, MissingCodes.parse(missing_codes, column_names(frame)))
+    names = column_names(frame)
+    reader = ColumnReader(frame, MissingCodes.parse(roles.missing_codes, names))
     notes, warnings = reader.notes, reader.warnings
-    wanted = {"outcome": outcome, "treatment": treatment}
-    wanted |= {x: y for x, y in (("weights", weights), ("cluster", cluster)) if y is not None}
-    selection = select_columns(frame, wanted, covariates, exclude, notes)
-    limits.check_covariates(len(frame), len(selection.covariates))
-
+    selection = select_columns(frame, roles, notes)
+    columns, faults = read_roles(reader, selection, roles)
     # Mistakes that dropping rows would not cure come first.
-    roles = _read_roles(reader, selection, has_event=event is not None)
-    others = _read_covariates(reader, selection, roles)
-    sampled = np.ones(len(frame), dtype=bool)
-    if "weights" in roles:
-        sampled = weighted_rows(roles["weights"], notes)
-    y, *essential = (column.subset(sampled) for column in roles.values())
-    kept = sampled.copy()
-    kept[sampled] = usable_rows(
-        y, essential, [column.subset(sampled) for column in others], missing, notes, warnings
-    )
-    used = {role: finite(column.subset(kept)) for role, column in roles.items()}
-    others = [finite(column.subset(kept)) for column in others]
+    if screen:
+        screen_columns(columns, faults, selection, names, warnings)
+    elif faults:
+        raise InputError("\n".join(faults))
 
-    arms = find_coding(used["treatment"], TREATMENT, treated, notes, warnings)
-    A = arms.apply(used["treatment"])
-    Y, events = _code_outcome(used["outcome"], event, notes, warnings)
-    _check_covariates(others, A, Y, selection, reader)
-    complete = varying(impute(others, notes), notes)
-    encoded = encode(complete, len(A), notes, warnings)
-    return Table(
-        W=encoded.matrix,
-        A=A,
-        Y=Y,
-        weights=used["weights"].values if "weights" in used else None,
-        clusters=cluster_numbers(used["cluster"], warnings) if "cluster" in used else None,
+    sampled = sampled_rows(columns.single, notes)
+    usable = columns.subset(sampled).usable(roles.missing, notes, warnings)
+    rows = sampled[usable]
+    used = columns.subset(rows)
+    used.require_finite()
+
+    by, time = used.single.get("by"), used.single.get("time")
+    arms = find_arms(used.single["treatment"], roles, notes, warnings)
+    arm_labels = tuple(arm.label for arm in arms)
+    A = numbered(used.single["treatment"], arms)
+    subgroups = find_subgroups(by) if by else []
+    if time:
+        y = used.single["outcome"]
+        outcome = code_endings(y, roles, notes, warnings)
+    else:
+        y = as_measured(used.single["outcome"], roles.event, notes)
+        outcome = code_outcome(y, roles.event, notes, warnings)
+    weights = used.single["weights"].values if "weights" in used.single else None
+    clusters, strata = clusters_and_strata(
+        used.single.get("cluster"), used.strata, A if roles.randomized else None, notes, warnings
+    )
+    encoded = encode(varying(impute(used.covariates, notes), notes), len(A), notes, warnings)
+    if selection.adjusts_for_cluster and clusters is not None:
+        name = used.single["cluster"].name
+        encoded = with_cluster_means(encoded, name, clusters, A, arm_labels, weights, notes)
+    table = Table(
+        sample=Sample(
+            W=encoded.matrix,
+            A=A,
+            Y=outcome.values,
+            binary_outcome=outcome.event is not None,
+            covariates=tuple(encoded.sources),
+            weights=weights,
+            clusters=clusters,
+            strata=strata,
+            randomized=bool(roles.randomized),
+            subgroups=numbered(by, subgroups).astype(np.intp) if by else None,
+            times=time.values + 0.0 if time else None,
+            horizon=None if roles.horizon is None else float(roles.horizon),
+        ),
+        roles=_as_spelled(roles, used, selection),
+        arms=arm_labels,
+        subgroups=tuple(subgroup.label for subgroup in subgroups),
+        event=outcome.event,
+        censored=outcome.censored,
+        other_outcomes=outcome.others,
         covariate_names=encoded.names,
-        sources=encoded.sources,
-        reference_levels={
-            x.name: f"{x.name}={x.labels[0]}" for x in complete if x.labels and len(x.labels) > 2
-        },
-        outcome=used["outcome"].name,
-        treatment=used["treatment"].name,
-        weights_column=used["weights"].name if "weights" in used else None,
-        cluster_column=used["cluster"].name if "cluster" in used else None,
-        imputed=[column.name for column in others if not column.present.all()],
-        treated_label=arms.one,
-        untreated_label=arms.zero,
-        event_label=events.one if events else None,
-        missing=missing,
+        observed=[column for column in used.covariates if column.name in encoded.sources],
         index=frame.index,
-        kept=kept,
-        dropped_arms=arms.apply(roles["treatment"].subset(sampled & ~kept)),
+        rows=rows,
+        dropped_arms=numbered(columns.single["treatment"].subset(sampled[~usable]), arms),
         notes=notes,
         warnings=warnings,
     )
+    if screen:
+        screen_groups(table)
+        screen_rows(used.covariates, table, selection)
+        warn_of_outcome_codes(time or y, table)
+    # A column that has two roles is read twice.
+    return replace(table, notes=[*dict.fromkeys(notes)], warnings=[*dict.fromkeys(warnings)])
 
 
-def _read_roles(reader: ColumnReader, selection: Selection, has_event: bool) -> dict[str, Column]:
-    """The outcome, the treatment, and the weights and the cluster if there are any."""
-    at = selection.roles
-    y = reader.as_written(at["outcome"])
-    roles = {
-        "outcome": y if has_event else reader.interpreted(y),
-        "treatment": reader.as_written(at["treatment"]),
-    }
-    # A code for every column is not meant for site 9, nor for a weight of 99.
-    design = replace(reader, codes=reader.codes.named_only())
-    if "weights" in at:
-        roles["weights"] = design.interpreted(design.as_stored(at["weights"]))
-    if "cluster" in at:
-        roles["cluster"] = design.as_stored(at["cluster"])
-    for column in roles.values():
-        require_values(column)
-    return roles
-
-
-def _read_covariates(
-    reader: ColumnReader, selection: Selection, roles: dict[str, Column]
-) -> list[Column]:
-    """If any cannot be used, one message tells all that is wrong with them."""
-    columns, faults, reasons = [], [], {}
-    for position in selection.covariates:
-        try:
-            columns.append(reader.covariate(position))
-        except InputError as error:
-            faults.append(str(error))
-    a, y = roles["treatment"].values, roles["outcome"].values
-    for column in columns:
-        if reason := screening.why_unusable(column, selection.named_by_user, reader.warnings):
-            reasons[column.name] = reason
-    if not reasons and not faults:
-        return columns
-    names = column_names(reader.frame)
-    for column in columns:
-        reason = screening.why_a_duplicate(column, a, y)
-        if not reason and not selection.named_by_user:
-            reason = screening.why_unlikely(column, names)
-        if reason:
-            reasons.setdefault(column.name, reason)
-    raise screening.refusal(reasons, selection.excluded, faults)
-
-
-def _check_covariates(
-    columns: list[Column], A: np.ndarray, Y: np.ndarray, selection: Selection, reader: ColumnReader
-) -> None:
-    """What shows only in the rows that are kept."""
-    reasons = {}
-    for column in columns:
-        if not column.present.any():
-            reasons[column.name] = "is missing in all the rows that can be used"
-        elif reason := screening.why_a_duplicate(column, A, Y):
-            reasons[column.name] = reason
-        elif reason := screening.why_a_duplicate(indicator(column), A, Y):
-            reasons[column.name] = f"is missing in a pattern that {reason}"
-        screening.warn_of_separation(column, A, reader.warnings)
-        warn_of_codes(column, reader.notes, reader.warnings)
-    if reasons:
-        raise screening.refusal(reasons, selection.excluded, [])
-
-
-def _code_outcome(
-    column: Column, event: object, notes: list[str], warnings: list[str]
-) -> tuple[np.ndarray, Coding | None]:
-    """The outcome and, if it is binary, its labels."""
-    require_values(column)
-    if column.is_date:
-        raise InputError(
-            f"The outcome {quoted(column.name)} holds dates. Use a number, such as days elapsed."
-        )
-    codes = [column.code(position) for position in range(len(column.labels or []))]
-    if event is None and len(codes) > 2 and None not in codes:
-        column = column.as_numbers(np.array(codes))
-        notes.append(f"Used the numbers behind the value labels of {quoted(column.name)}.")
-    if (
-        event is None
-        and column.labels is None
-        and len(np.unique(column.values[column.present])) > 2
-    ):
-        warn_of_codes(column, notes, warnings)
-        return column.values + 0.0, None
-    coding = find_coding(column, OUTCOME, event, notes, warnings)
-    return coding.apply(column), coding
+def _as_spelled(roles: Roles, columns: RoleColumns, selection: Selection) -> Roles:
+    cluster = [columns.single["cluster"]] if selection.adjusts_for_cluster else []
+    names: dict[str, Any] = {role: column.name for role, column in columns.single.items()}
+    return replace(
+        roles,
+        **names,
+        covariates=tuple(column.name for column in (*columns.covariates, *cluster)),
+        exclude=tuple(selection.excluded),
+        strata=tuple(column.name for column in columns.strata),
+    )

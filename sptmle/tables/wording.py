@@ -54,3 +54,14 @@ def declare_missing(name: str, codes: list[str]) -> str:
         f"declare it with {flag('--missing-codes', [f'{name}={code}' for code in codes])} "
         f"(missing_codes={ ({name: codes})!r} in Python)"
     )
+
+
+def option(name: str, placeholder: str) -> str:
+    """An option whose value the user must choose."""
+    return f"--{name} {placeholder} ({name}= in Python)"
+
+
+def setting(name: str, value: str | list[str]) -> str:
+    """An option with its value, for a shell and for Python."""
+    words = [value] if isinstance(value, str) else value
+    return f"{flag(f'--{name}', words)} ({name}={value!r} in Python)"

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import sptmle
-from sptmle.analysis.leakage import determining_covariates
-from sptmle.analysis.prepare import Prepared
+from sptmle.analysis.checks import check_table
+from sptmle.analysis.checks.leakage import determining_covariates
 from sptmle.cli.main import main
-from sptmle.tables.prepare import prepare
+from sptmle.tables import Roles, prepare
 
 N = 300
 RNG = np.random.default_rng(0)
@@ -27,7 +27,7 @@ QUICK = {"estimators": ["tmle"], "outcome_model": "glm", "propensity": "glm"}
 
 def prepared(Y, columns=None, rows=slice(None), **options):
     frame = pd.DataFrame({**BASE, "Y": Y, **(columns or {})}).iloc[rows]
-    return Prepared.of(prepare(frame, outcome="Y", treatment="A", **options))
+    return check_table(prepare(frame, Roles("Y", "A", **options)), frame)
 
 
 LEAKS = {

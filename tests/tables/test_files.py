@@ -13,9 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sptmle.errors import InputError
-from sptmle.tables import limits
+from sptmle.tables import Roles, limits, prepare
 from sptmle.tables.files import read_table
-from sptmle.tables.prepare import prepare
 
 TABLE = pd.DataFrame(
     {
@@ -58,7 +57,7 @@ def workbook(**sheets):
 
 
 def sample_of(path, **options):
-    return prepare(read_table(path)[0], outcome="Y", treatment="A", **options)
+    return prepare(read_table(path)[0], Roles(outcome="Y", treatment="A", **options)).sample
 
 
 ROWS = [list(TABLE), *TABLE.to_numpy().tolist()]
@@ -191,7 +190,7 @@ def test_a_stray_word_among_decimal_commas_is_the_one_named(save):
 def test_true_numbers_in_a_sheet_ignore_the_decimal_mark_of_text(save):
     path = save(workbook(data=[["A", "x", "Y"], [0, "1,5", 1.234], [1, "2,5", 5.678]]))
     frame = read_table(path, decimal=",")[0]
-    sample = prepare(frame, outcome="x", treatment="A", event=2.5)
+    sample = prepare(frame, Roles(outcome="x", treatment="A", event=2.5)).sample
     assert sample.W.tolist() == [[1.234], [5.678]]
 
 
@@ -207,7 +206,7 @@ def test_stata_labels_and_codes_both_name_the_treated(save):
     path = save(written(TABLE, "to_stata", value_labels=labels))
     for treated in (None, "drug", "1"):
         assert sample_of(path, treated=treated).A.tolist() == TABLE.A.tolist()
-    assert sample_of(path).W.tolist() == W
+    assert sample_of(path).sample.W.tolist() == W
     assert "70 = '70 or more'" in sample_of(path).notes[0]
 
 

@@ -16,8 +16,7 @@ import pyreadstat
 import pytest
 
 from sptmle.errors import InputError
-from sptmle.tables import limits, read_table
-from sptmle.tables.prepare import prepare
+from sptmle.tables import Roles, limits, prepare, read_table
 
 DATA = Path(__file__).with_name("data")
 # The table of data/make.R.
@@ -68,16 +67,19 @@ def tar():
 
 
 def assert_is_the_table(frame):
-    table = prepare(frame, outcome="Y", treatment="A", missing="drop")
+    table = prepare(frame, Roles(outcome="Y", treatment="A", missing="drop"))
     assert table.covariate_names == ["age", "city=Köln", "city=Zürich", "day"]
-    assert table.W.tolist() == [
+    assert table.sample.W.tolist() == [
         [61, 0, 1, 45292],
         [45, 0, 0, 45295],
         [70, 1, 0, 45302],
         [52, 0, 1, 45332],
         [45, 1, 0, 45294],
     ]
-    assert (table.A.tolist(), table.Y.tolist()) == ([1, 0, 0, 0, 1], [0.1, -2.5, 0, 3, 0.3])
+    assert (table.sample.A.tolist(), table.sample.Y.tolist()) == (
+        [1, 0, 0, 0, 1],
+        [0.1, -2.5, 0, 3, 0.3],
+    )
 
 
 PACKERS = {
@@ -125,7 +127,7 @@ def test_polars_and_arrow_frames(frame):
 )
 def test_what_is_not_a_frame_is_explained(frame, message):
     with pytest.raises(InputError, match=message):
-        prepare(frame, outcome="Y", treatment="A")
+        prepare(frame, Roles(outcome="Y", treatment="A"))
 
 
 REFUSED = {
@@ -165,9 +167,9 @@ def test_a_workspace_gives_the_chosen_frame_and_a_factor_stays_categories(read):
 def test_sas_takes_its_labels_from_the_catalog_beside_it(read, tmp_path):
     (tmp_path / "formats.sas7bcat").write_bytes(gzip.decompress(stored("coded.sas7bcat.gz")))
     table = prepare(
-        read(stored("coded.sas7bdat.gz")), outcome="Y", treatment="A", treated="treated"
+        read(stored("coded.sas7bdat.gz")), Roles(outcome="Y", treatment="A", treated="treated")
     )
-    assert table.A.tolist() == [1, 0, 1, 0]
+    assert table.sample.A.tolist() == [1, 0, 1, 0]
 
 
 def test_spss_labels_of_text_are_honoured(tmp_path):
@@ -177,7 +179,7 @@ def test_spss_labels_of_text_are_honoured(tmp_path):
     frame = read_table(tmp_path / "x.sav")[0]
     assert frame.city.tolist() == TABLE.city.tolist()
     with pytest.raises(InputError, match="0 = 'Treated' and 1 = 'Control'"):
-        prepare(frame, outcome="Y", treatment="A", missing="drop")
+        prepare(frame, Roles(outcome="Y", treatment="A", missing="drop"))
 
 
 @pytest.mark.parametrize("form", ["gzip", "labelled.zsav", "plain.xpt", "plain.rds", "feather"])

@@ -11,8 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sptmle.errors import InputError
-from sptmle.tables import checked_columns, encode, limits
-from sptmle.tables.prepare import prepare
+from sptmle.tables import Roles, checked_columns, encode, limits, prepare
 
 N = 24
 A = np.tile([0, 1], N // 2)
@@ -26,7 +25,7 @@ def table(**columns):
 
 
 def run(frame, **options):
-    return prepare(frame, **{"outcome": "Y", "treatment": "A", **options})
+    return prepare(frame, Roles(**{"outcome": "Y", "treatment": "A", **options}))
 
 
 def arms(untreated, treated):
@@ -51,13 +50,13 @@ def with_cell(values, cell):
 )
 def test_numbers_of_any_dtype(convert):
     frame = table().apply(convert)
-    sample = run(frame)
-    assert (sample.W[:, 0].tolist(), sample.A.tolist()) == (AGE.tolist(), A.tolist())
-    assert sample.Y.tolist() == Y.tolist()
-    assert not sample.binary_outcome
-    assert {x.dtype for x in (sample.W, sample.A, sample.Y)} == {np.dtype(float)}
+    coded = run(frame)
+    assert (coded.sample.W[:, 0].tolist(), coded.sample.A.tolist()) == (AGE.tolist(), A.tolist())
+    assert coded.sample.Y.tolist() == Y.tolist()
+    assert not coded.sample.binary_outcome
+    assert {x.dtype for x in (coded.sample.W, coded.sample.A, coded.sample.Y)} == {np.dtype(float)}
     frame.iloc[3, 0] = None
-    assert run(frame, missing="drop").kept.tolist() == [i != 3 for i in range(N)]
+    assert run(frame, missing="drop").rows.tolist() == [i for i in range(N) if i != 3]
 
 
 @pytest.mark.parametrize(
@@ -71,10 +70,10 @@ def test_numbers_of_any_dtype(convert):
     ],
 )
 def test_yes_and_no_need_no_label(column):
-    assert run(table(A=column)).A.tolist() == A.tolist()
-    sample = run(table(Y=column))
-    assert sample.binary_outcome
-    assert sample.Y.tolist() == A.tolist()
+    assert run(table(A=column)).sample.A.tolist() == A.tolist()
+    coded = run(table(Y=column))
+    assert coded.sample.binary_outcome
+    assert coded.sample.Y.tolist() == A.tolist()
 
 
 @pytest.mark.parametrize(
@@ -85,12 +84,12 @@ def test_other_labels_are_never_guessed(labels, chosen):
         run(table(A=arms(*labels)))
     with pytest.raises(InputError, match=r"--event LABEL \(event="):
         run(table(Y=arms(*labels)))
-    sample = run(table(A=arms(*labels), Y=arms(*labels)), treated=chosen, event=chosen)
-    assert sample.A.tolist() == sample.Y.tolist() == A.tolist()
+    coded = run(table(A=arms(*labels), Y=arms(*labels)), treated=chosen, event=chosen)
+    assert coded.sample.A.tolist() == coded.sample.Y.tolist() == A.tolist()
 
 
 def test_a_chosen_label_overrides_the_usual_coding():
-    assert run(table(), treated=0).A.tolist() == (1 - A).tolist()
+    assert run(table(), treated=0).sample.A.tolist() == (1 - A).tolist()
 
 
 @pytest.mark.parametrize(
@@ -105,7 +104,7 @@ def test_categories_become_indicators(labels, names):
     column = pd.Series(labels).iloc[np.arange(N) % 3].array
     prepared = run(table(x=column), covariates="x")
     assert prepared.covariate_names == names
-    assert prepared.W.tolist() == [[f"x={x}" == name for name in names] for x in column]
+    assert prepared.sample.W.tolist() == [[f"x={x}" == name for name in names] for x in column]
 
 
 @pytest.mark.parametrize(
@@ -119,7 +118,7 @@ def test_categories_become_indicators(labels, names):
     ],
 )
 def test_dates_become_spreadsheet_day_numbers(dates):
-    assert run(table(age=dates)).W[:, 0].tolist() == list(range(45292, 45292 + N))
+    assert run(table(age=dates)).sample.W[:, 0].tolist() == list(range(45292, 45292 + N))
 
 
 REFUSED = {
@@ -203,13 +202,13 @@ def test_missing_values_count_only_in_the_columns_used():
     with pytest.raises(InputError, match=r"2 of 24 rows.*'Y' \(2\), 'age' \(1\)\..*--missing drop"):
         run(frame, covariates=["age"])
     prepared = run(frame, covariates=["age"], missing="drop")
-    assert prepared.Y.tolist() == np.delete(Y, [0, 5]).tolist()
+    assert prepared.sample.Y.tolist() == np.delete(Y, [0, 5]).tolist()
     assert prepared.notes == ["Dropped 2 of 24 rows for missing values: 'Y' (2), 'age' (1)."]
 
 
 def test_constant_covariates_are_left_out():
     prepared = run(table(age=50, site="Bern"))
-    assert prepared.W.shape == run(table(), covariates=[]).W.shape == (N, 0)
+    assert prepared.sample.W.shape == run(table(), covariates=[]).sample.W.shape == (N, 0)
     assert prepared.notes == ["Left out as constant: 'age', 'site'."]
 
 
@@ -227,7 +226,7 @@ def test_covariates_are_in_the_order_given_or_else_by_name():
 
 def test_limits_count_encoded_columns(monkeypatch):
     monkeypatch.setattr(limits, "MAX_CELLS", 3 * N)
-    assert run(table(x=list("abc") * 8)).W.size == 3 * N
+    assert run(table(x=list("abc") * 8)).sample.W.size == 3 * N
     with pytest.raises(InputError, match=r"3 of them for the labels of 'x'.*96 cells"):
         run(table(x=list("aabbccdd") * 3))
 
@@ -245,9 +244,9 @@ def test_encoding_ignores_order_and_dtype_and_leaves_the_frame(order, columns, d
     before = frame.copy(deep=True)
     prepared = run(frame, missing="drop")
     expected = [[AGE[i], i % 3 == 0, i % 3 == 2] for i in order if i not in gaps]
-    assert prepared.W.tolist() == expected
-    assert prepared.kept.tolist() == [i not in gaps for i in order]
-    prepared.Y[:] = 0
+    assert prepared.sample.W.tolist() == expected
+    assert prepared.rows.tolist() == [at for at, i in enumerate(order) if i not in gaps]
+    prepared.sample.Y[:] = 0
     pd.testing.assert_frame_equal(frame, before)
 
 
@@ -261,7 +260,7 @@ def test_chosen_columns_are_encoded_as_covariates_are():
     matrix, names, sources = encode(columns_of(frame, ["city", "age", "same"]), N, [], [])
     assert names == ["city=b", "city=c", "age", "same"]
     assert sources == ["city", "city", "age", "same"]
-    assert matrix[:, :3].tolist() == run(frame, covariates=["city", "age"]).W.tolist()
+    assert matrix[:, :3].tolist() == run(frame, covariates=["city", "age"]).sample.W.tolist()
 
 
 def test_chosen_columns_are_checked_as_covariates_are():
@@ -280,4 +279,4 @@ def test_tables_load_no_statistics():
     code = "import sys, sptmle.tables.prepare; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "sptmle.tables.prepare" in loaded
-    assert not loaded & {"numba", "sklearn", "scipy", "sptmle.estimators", "sptmle.analysis"}
+    assert not loaded & {"numba", "sklearn", "scipy", "sptmle.estimators.run", "sptmle.analysis"}

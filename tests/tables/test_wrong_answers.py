@@ -10,10 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sptmle.errors import InputError
-from sptmle.tables import read_table
-from sptmle.tables.frames import VALUE_LABELS
-from sptmle.tables.prepare import prepare
-from sptmle.tables.suspect_codes import suspect_codes
+from sptmle.tables import Roles, prepare, read_table
+from sptmle.tables.columns.frames import VALUE_LABELS
+from sptmle.tables.screening.suspect_codes import suspect_codes
 from sptmle.tables.wording import flag
 
 N = 120
@@ -27,7 +26,7 @@ INCOME = RNG.lognormal(10, 1, N).round(-2) * (RNG.random(N) < 0.8)
 def run(labels=None, columns=None, **options):
     frame = pd.DataFrame({"age": AGE, "A": A, "Y": Y, **(columns or {})})
     frame.attrs[VALUE_LABELS] = labels or {}
-    return prepare(frame, **{"outcome": "Y", "treatment": "A", **options})
+    return prepare(frame, Roles(**{"outcome": "Y", "treatment": "A", **options}))
 
 
 def starting_with(cells, values):
@@ -74,8 +73,11 @@ def test_a_code_is_named_and_declaring_it_is_as_good_as_an_empty_cell(role):
         run(columns=coded, missing_codes=[999])
     for codes in (999, ["999.0"], {role: [999]}, {None: 999}):
         table = run(columns=coded, missing_codes=codes, missing="drop")
-        assert (table.Y.tolist(), table.W[:, 0].tolist()) == (Y[3:].tolist(), AGE[3:].tolist())
-        assert table.binary_outcome and not table.warnings
+        assert (table.sample.Y.tolist(), table.sample.W[:, 0].tolist()) == (
+            Y[3:].tolist(),
+            AGE[3:].tolist(),
+        )
+        assert table.sample.binary_outcome and not table.warnings
 
 
 def test_a_label_tells_a_code_that_is_not_far_and_declares_it_too():
@@ -84,7 +86,7 @@ def test_a_label_tells_a_code_that_is_not_far_and_declares_it_too():
     assert '2 = "Don\'t know" in 2 rows' in run(labels, columns).warnings[0]
     for code in (2, "don't know"):
         table = run(labels, columns, missing_codes=code, missing="drop")
-        assert (table.Y.tolist(), table.event_label) == ((1 - Y[2:]).tolist(), "Yes")
+        assert (table.sample.Y.tolist(), table.event) == ((1 - Y[2:]).tolist(), "Yes")
 
 
 def test_a_code_for_all_columns_that_hits_real_values_is_warned_of():
@@ -96,8 +98,8 @@ def test_a_code_for_all_columns_that_hits_real_values_is_warned_of():
 def test_a_declared_word_leaves_numbers_with_a_decimal_comma(tmp_path):
     (tmp_path / "x.csv").write_text("A;Y;x\n0;1,5;1,25\n1;2,5;k.A.\n1;3,5;1.000,5\n0;4,5;3\n")
     frame = read_table(tmp_path / "x.csv")[0]
-    table = prepare(frame, outcome="Y", treatment="A", missing="drop", missing_codes="K.A.")
-    assert table.W[:, 0].tolist() == [1.25, 1000.5, 3]
+    table = prepare(frame, Roles(outcome="Y", treatment="A", missing="drop", missing_codes="K.A."))
+    assert table.sample.W[:, 0].tolist() == [1.25, 1000.5, 3]
 
 
 @pytest.mark.parametrize(
@@ -132,7 +134,7 @@ def test_labels_that_contradict_the_codes_are_refused_until_one_is_chosen(role, 
     with pytest.raises(InputError, match=f"0 = '{zero}' and 1 = '{one}'"):
         labelled(role, name, zero, one)
     table = labelled(role, name, zero, one, **{"treated" if role == "treatment" else "event": zero})
-    found = (table.A, 1 - A) if role == "treatment" else (table.Y, 1 - Y)
+    found = (table.sample.A, 1 - A) if role == "treatment" else (table.sample.Y, 1 - Y)
     assert np.array_equal(*found)
     assert not labelled(role, name, one, zero).warnings
 
@@ -151,8 +153,8 @@ def test_labels_that_contradict_the_codes_are_refused_until_one_is_chosen(role, 
 )
 def test_other_labels_keep_the_codes(role, name, zero, one, doubtful):
     table = labelled(role, name, zero, one)
-    assert (table.A.tolist(), table.Y.tolist()) == (A.tolist(), Y.tolist())
-    assert one in (table.treated_label, table.event_label)
+    assert (table.sample.A.tolist(), table.sample.Y.tolist()) == (A.tolist(), Y.tolist())
+    assert one in (table.arms[1], table.event)
     assert bool(table.warnings) == doubtful
 
 
@@ -178,7 +180,7 @@ def test_a_value_beyond_a_limit_is_not_called_missing(cell, side):
 @pytest.mark.parametrize("start", ["2021-01-01", "1955-03-01", "1990-06-01"])
 def test_two_digit_years_keep_their_order_across_a_century(pattern, start):
     days = pd.date_range(start, periods=N, freq="61D")
-    found = run(columns={"age": days.strftime(pattern)}).W[:, 0]
+    found = run(columns={"age": days.strftime(pattern)}).sample.W[:, 0]
     assert found.tolist() == (days - pd.Timestamp("1899-12-30")).days.tolist()
 
 
@@ -222,7 +224,9 @@ def test_a_column_to_correct_is_told_at_once_but_not_offered_for_exclusion():
 def test_exclusions_are_checked():
     with pytest.raises(InputError, match="Did you mean 'age'"):
         run(exclude=["agee"])
-    assert run(columns={"x": LIKERT}, covariates=["x", "age"], exclude="x").sources == ["age"]
+    assert run(columns={"x": LIKERT}, covariates=["x", "age"], exclude="x").sample.covariates == (
+        "age",
+    )
 
 
 @given(st.lists(st.text("a '\"$`;*\\\né", min_size=1, max_size=5), min_size=1, max_size=3))

@@ -4,9 +4,9 @@ import pandas as pd
 import pyarrow as pa
 
 from sptmle.tables import limits
+from sptmle.tables.columns.identifiers import could_label_rows
 from sptmle.tables.formats.source import Source
 from sptmle.tables.formats.typed import finished
-from sptmle.tables.identifiers import could_label_rows
 from sptmle.tables.wording import quoted
 
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pyarrow as pa
 
 from sptmle.errors import InputError
-from sptmle.tables.cells import first_containing, possible_marks, to_numbers
-from sptmle.tables.frames import DECIMAL_MARK
+from sptmle.tables.columns.cells import first_containing, possible_marks, to_numbers
+from sptmle.tables.columns.frames import DECIMAL_MARK
 from sptmle.tables.wording import listed, quoted
 
 

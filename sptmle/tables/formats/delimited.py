@@ -9,7 +9,7 @@ from itertools import islice
 
 from sptmle.errors import InputError
 from sptmle.tables import limits
-from sptmle.tables.cells import is_value, tidy
+from sptmle.tables.columns.cells import is_value, tidy
 from sptmle.tables.formats.grid import HEAD_ROWS, Grid, NumberedRow
 
 # In order of preference: a comma also turns up inside the cells of the others.

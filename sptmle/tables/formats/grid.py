@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sptmle.tables import limits
-from sptmle.tables.cells import PADDING, tidy
+from sptmle.tables.columns.cells import PADDING, tidy
 
 # The header is looked for in this many rows.
 HEAD_ROWS = 200

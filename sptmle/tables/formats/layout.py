@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from sptmle.errors import InputError
 from sptmle.tables import limits
-from sptmle.tables.cells import MISSING, is_value, with_nulls
+from sptmle.tables.columns.cells import MISSING, is_value, with_nulls
 from sptmle.tables.formats.grid import Grid
 from sptmle.tables.wording import counted, listed, quoted
 

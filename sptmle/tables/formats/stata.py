@@ -6,9 +6,9 @@ import warnings
 import pandas as pd
 
 from sptmle.tables import limits
+from sptmle.tables.columns.identifiers import could_label_rows
 from sptmle.tables.formats.source import Source
 from sptmle.tables.formats.typed import finished
-from sptmle.tables.identifiers import could_label_rows
 
 
 def read_stata(source: Source, notes: list[str]) -> pd.DataFrame:

@@ -5,8 +5,8 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 import pandas as pd
 
-from sptmle.tables.cells import tidy
-from sptmle.tables.frames import VALUE_LABELS, ValueLabels
+from sptmle.tables.columns.cells import tidy
+from sptmle.tables.columns.frames import VALUE_LABELS, ValueLabels
 from sptmle.tables.wording import counted, listed, quoted
 
 Labels = Mapping[float | str, str]

@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any
 
 from sptmle.errors import InputError, suggest
-from sptmle.tables.cells import is_value
+from sptmle.tables.columns.cells import is_value
 from sptmle.tables.formats.archives import check_members
 from sptmle.tables.formats.grid import HEAD_ROWS, Grid, NumberedRow
 from sptmle.tables.wording import listed, quoted

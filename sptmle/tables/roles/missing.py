@@ -1,4 +1,4 @@
-"""What becomes of missing values: a refusal, dropped rows, or imputed covariates."""
+"""What becomes of missing values: a refusal, or dropped rows."""
 
 from dataclasses import dataclass
 
@@ -6,10 +6,9 @@ import numpy as np
 
 from sptmle.errors import InputError
 from sptmle.tables import limits
-from sptmle.tables.columns import Column
+from sptmle.tables.columns.column import Column
 from sptmle.tables.wording import counted, leave_out, listed, quoted
 
-POLICIES = ("refuse", "drop", "adjust")
 # Dropping a larger share of the rows earns a warning.
 _MANY_DROPPED = 0.1
 
@@ -32,7 +31,7 @@ class Gaps:
 
     @classmethod
     def among(cls, columns: list[Column]) -> "Gaps | None":
-        gappy = [column for column in columns if not column.present.all()]
+        gappy = list({x.name: x for x in columns if not x.present.all()}.values())
         return cls(gappy, np.all([column.present for column in gappy], axis=0)) if gappy else None
 
     def share(self) -> str:
@@ -91,38 +90,3 @@ def usable_rows(
             f"if they differ from the rest.{hint}"
         )
     return gaps.complete
-
-
-def indicator(column: Column) -> Column:
-    """1 where the column is missing."""
-    values = (~column.present).astype(float)
-    return Column(f"{column.name} (missing)", values, column.rows, marks=column.name)
-
-
-def impute(columns: list[Column], notes: list[str]) -> list[Column]:
-    """Complete columns, then an indicator for each pattern of missing cells."""
-    complete, fills = [], []
-    indicators: dict[bytes, Column] = {}
-    for column in columns:
-        if not column.present.all():
-            fill = _typical(column)
-            shown = "the median date" if column.is_date else quoted(column.text(fill))
-            fills.append(f"{quoted(column.name)} ({(~column.present).sum():,}) with {shown}")
-            indicators.setdefault(column.present.tobytes(), indicator(column))
-            column = column.with_values(np.where(column.present, column.values, fill))
-        complete.append(column)
-    if fills:
-        notes.append(
-            f"Filled in missing covariates with the median or the commonest label, and added "
-            f"{counted(len(indicators), 'indicator')} of where: "
-            f"{listed(fills, limits.MAX_COLUMNS)}."
-        )
-    return [*complete, *indicators.values()]
-
-
-def _typical(column: Column) -> float:
-    """A value that occurs, whatever the order of the rows."""
-    values = column.values[column.present]
-    if column.labels is None:
-        return float(np.quantile(values, 0.5, method="lower"))
-    return float(np.bincount(values.astype(int)).argmax())

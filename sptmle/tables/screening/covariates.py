@@ -6,14 +6,70 @@ from collections.abc import Sequence
 import numpy as np
 
 from sptmle.errors import InputError
-from sptmle.tables.columns import Column
-from sptmle.tables.identifiers import are_whole, has_id_name, is_unnamed
+from sptmle.tables.columns.column import Column
+from sptmle.tables.columns.identifiers import are_whole, has_id_name, is_unnamed
+from sptmle.tables.covariates.imputation import indicator
+from sptmle.tables.roles.reading import RoleColumns
+from sptmle.tables.roles.selection import Selection
+from sptmle.tables.screening.suspect_codes import warn_of_codes
+from sptmle.tables.table import Table
 from sptmle.tables.wording import counted, leave_out, quoted
 
 # In fewer rows than this, distinct values and perfect splits arise by chance.
 _ENOUGH_ROWS = 10
 _REDCAP_FIELD = re.compile(r"redcap_(event_name|repeat_\w+|survey_identifier)")
 _REDCAP_STATUS = re.compile(r"\w+_(complete|timestamp)")
+
+
+def screen_columns(
+    columns: RoleColumns,
+    faults: list[str],
+    selection: Selection,
+    names: list[str],
+    warnings: list[str],
+) -> None:
+    """If any covariate cannot be used, one message tells all that is wrong with them.
+
+    `faults` are those of the covariates that could not be read, and `names` are the frame's.
+    """
+    by = columns.single.get("by")
+    covariates = [x for x in columns.covariates if by is None or x.name != by.name]
+    reasons = {
+        column.name: reason
+        for column in covariates
+        if (reason := why_unusable(column, selection.named_by_user, warnings))
+    }
+    if not reasons and not faults:
+        return
+    a, y = columns.single["treatment"].values, columns.single["outcome"].values
+    for column in covariates:
+        reason = _why_a_duplicate(column, [a], y)
+        if not reason and not selection.named_by_user:
+            reason = _why_unlikely(column, names)
+        if reason:
+            reasons.setdefault(column.name, reason)
+    raise _refusal(reasons, selection.excluded, faults)
+
+
+def screen_rows(covariates: list[Column], table: Table, selection: Selection) -> None:
+    """What shows only in the rows that are kept."""
+    A, Y = table.sample.A, table.sample.Y
+    pairs = [np.where(np.isin(A, (0, arm)), A, np.nan) for arm in range(1, len(table.arms))]
+    reasons = {}
+    for column in covariates:
+        if reason := _why_a_duplicate(column, pairs, Y):
+            reasons[column.name] = reason
+        elif reason := _why_a_duplicate(indicator(column), pairs, Y):
+            reasons[column.name] = f"is missing in a pattern that {reason}"
+        if any(_separates(column, pair) for pair in pairs):
+            table.warnings.append(
+                f"Covariate {quoted(column.name)} separates the arms completely, so the estimate "
+                "is an extrapolation. If it is a result of the treatment, such as a dose, "
+                f"{leave_out(column.name)}."
+            )
+        warn_of_codes(column, table.notes, table.warnings)
+    if reasons:
+        raise _refusal(reasons, selection.excluded, [])
 
 
 def why_unusable(column: Column, named_by_user: bool, warnings: list[str]) -> str | None:
@@ -27,7 +83,7 @@ def why_unusable(column: Column, named_by_user: bool, warnings: list[str]) -> st
 
 def _why_an_identifier(column: Column, named_by_user: bool, warnings: list[str]) -> str | None:
     """A column that only tells rows apart is ruled out, unless it is numbers that were named."""
-    values = column.values[column.present]
+    values = column.known
     rows, distinct = len(values), len(np.unique(values))
     if column.labels is not None:
         if distinct == rows > 2 or distinct > max(rows / 2, 2 * _ENOUGH_ROWS):
@@ -62,9 +118,12 @@ def _why_an_identifier(column: Column, named_by_user: bool, warnings: list[str])
     return None
 
 
-def why_a_duplicate(column: Column, treatment: np.ndarray, outcome: np.ndarray) -> str | None:
-    """What rules out a column that only restates the treatment or the outcome."""
-    if _determines(column, treatment, 2 if column.labels is None else None):
+def _why_a_duplicate(column: Column, pairs: list[np.ndarray], outcome: np.ndarray) -> str | None:
+    """What rules out a column that only restates the treatment or the outcome.
+
+    Each of the `pairs` is the treatment in two arms that are compared, and NaN in any other.
+    """
+    if any(_determines(column, pair, 2 if column.labels is None else None) for pair in pairs):
         return (
             "duplicates the treatment: each of its values occurs in one arm only, so no treated "
             "and untreated rows are comparable"
@@ -90,7 +149,7 @@ def _determines(column: Column, other: np.ndarray, most_levels: int | None) -> b
     return len(ones) + len(zeros) <= most and not np.isin(ones, zeros).any()
 
 
-def why_unlikely(column: Column, names: Sequence[str]) -> str | None:
+def _why_unlikely(column: Column, names: Sequence[str]) -> str | None:
     """What speaks against a column, though it could be used. `names` are the frame's."""
     is_redcap = "record_id" in names or any(map(_REDCAP_FIELD.fullmatch, names))
     if is_redcap and (
@@ -103,7 +162,7 @@ def why_unlikely(column: Column, names: Sequence[str]) -> str | None:
     return None
 
 
-def refusal(reasons: dict[str, str], excluded: Sequence[str], faults: list[str]) -> InputError:
+def _refusal(reasons: dict[str, str], excluded: Sequence[str], faults: list[str]) -> InputError:
     """One message for the columns to leave out, by name, and for the faults to correct.
 
     Its flag repeats what is `excluded` already, so that it can replace the user's own.
@@ -121,17 +180,10 @@ def refusal(reasons: dict[str, str], excluded: Sequence[str], faults: list[str])
     return InputError("\n".join([*lines, *faults]))
 
 
-def warn_of_separation(column: Column, treatment: np.ndarray, warnings: list[str]) -> None:
-    treated, untreated = (column.values[column.present & (treatment == arm)] for arm in (1, 0))
-    if column.labels is not None or column.present.sum() < _ENOUGH_ROWS:
-        return
-    if (
-        len(treated)
-        and len(untreated)
-        and (treated.min() > untreated.max() or treated.max() < untreated.min())
-    ):
-        warnings.append(
-            f"Covariate {quoted(column.name)} separates the arms completely, so the estimate is "
-            "an extrapolation. If it is a result of the treatment, such as a dose, "
-            f"{leave_out(column.name)}."
-        )
+def _separates(column: Column, pair: np.ndarray) -> bool:
+    control, other = (column.values[column.present & rows] for rows in (pair == 0, pair > 0))
+    if column.labels is not None or len(control) + len(other) < _ENOUGH_ROWS:
+        return False
+    if not len(control) or not len(other):
+        return False
+    return other.min() > control.max() or other.max() < control.min()

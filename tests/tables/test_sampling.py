@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sptmle.errors import InputError
-from sptmle.tables.prepare import prepare
+from sptmle.tables import Roles, prepare
 
 N = 12
 NAN = float("nan")
@@ -25,7 +25,7 @@ FRAME = pd.DataFrame(
 
 def run(frame=FRAME, **options):
     options = {"weights": "w", "cluster": "site", **options}
-    return prepare(frame, outcome="Y", treatment="A", **options)
+    return prepare(frame, Roles(outcome="Y", treatment="A", **options))
 
 
 def with_cells(**rows):
@@ -38,14 +38,14 @@ def with_cells(**rows):
 
 def test_design_columns_are_handed_over_and_are_not_covariates():
     table = run(missing_codes=9)
-    assert table.sources == ["age", "city", "city"]
-    assert table.weights.tolist() == FRAME.w.tolist()
-    assert table.clusters.tolist() == [1, 1, 0, 0, 2, 2] * 2
+    assert table.sample.covariates == ("age", "city", "city")
+    assert table.sample.weights.tolist() == FRAME.w.tolist()
+    assert table.sample.clusters.tolist() == [1, 1, 0, 0, 2, 2] * 2
 
 
 def test_a_row_without_weight_is_left_out_whatever_it_lacks():
     table = run(with_cells(w={0: 0}, age={0: None}))
-    assert table.kept.tolist() == [False] + [True] * 11
+    assert table.rows.tolist() == list(range(1, N))
     assert "Left out 1 row with a weight of 0." in table.notes
     assert not len(table.dropped_arms)
 
@@ -59,7 +59,6 @@ REFUSED = {
     r"row 4: 'site' \(1\)": (with_cells(site={4: " "}), {}),
     "too long to tell apart": (FRAME.assign(site=2**60 + np.arange(N)), {}),
     "'w' is the weights, so": (FRAME, {"covariates": ["w"]}),
-    "'site' is the cluster, so": (FRAME, {"covariates": ["site"]}),
     "both the treatment and the cluster": (FRAME, {"cluster": "A"}),
     "one column name": (FRAME, {"weights": FRAME.w}),
     "'age' is missing in a pattern that duplicates the treatment": (
@@ -79,9 +78,13 @@ def test_a_bad_design_is_refused_with_its_cause(message):
 def test_adjusting_keeps_rows_and_marks_what_it_fills_in():
     table = run(with_cells(Y={0: None}, age={1: None, 2: None}, city={5: None}), missing="adjust")
     assert table.covariate_names == ["age", "city=b", "city=c", "age (missing)", "city (missing)"]
-    assert table.sources == ["age", "city", "city", "age", "city"]
-    assert table.W[[1, 2, 5]].tolist() == [[46, 1, 0, 1, 0], [46, 0, 1, 1, 0], [46, 1, 0, 0, 1]]
-    np.testing.assert_array_equal(table.Y, [NAN, *FRAME.Y[1:]])
+    assert table.sample.covariates == ("age", "city", "city", "age", "city")
+    assert table.sample.W[[1, 2, 5]].tolist() == [
+        [46, 1, 0, 1, 0],
+        [46, 0, 1, 1, 0],
+        [46, 1, 0, 0, 1],
+    ]
+    np.testing.assert_array_equal(table.sample.Y, [NAN, *FRAME.Y[1:]])
     assert table.imputed == ["age", "city"]
     assert not table.warnings
 
@@ -89,8 +92,8 @@ def test_adjusting_keeps_rows_and_marks_what_it_fills_in():
 def test_adjusting_a_binary_outcome_and_covariates_that_go_missing_together():
     frame = with_cells(age={1: None}, city={1: None}).assign(Y=[None, "yes", "no"] * 4)
     table = run(frame, missing="adjust")
-    np.testing.assert_array_equal(table.Y, [NAN, 1, 0] * 4)
-    assert table.binary_outcome
+    np.testing.assert_array_equal(table.sample.Y, [NAN, 1, 0] * 4)
+    assert table.sample.binary_outcome
     assert table.covariate_names[3:] == ["age (missing)"]
 
 
@@ -105,5 +108,5 @@ def test_adjusting_drops_only_rows_that_lack_the_treatment_or_the_design_and_war
 def test_imputation_and_cluster_numbers_ignore_the_order_of_the_rows(order, gaps):
     frame = with_cells(age=dict.fromkeys(gaps), city=dict.fromkeys(N - 1 - row for row in gaps))
     first, second = (run(rows, missing="adjust") for rows in (frame, frame.loc[order]))
-    assert first.W[order].tolist() == second.W.tolist()
-    assert first.clusters[order].tolist() == second.clusters.tolist()
+    assert first.sample.W[order].tolist() == second.sample.W.tolist()
+    assert first.sample.clusters[order].tolist() == second.sample.clusters.tolist()

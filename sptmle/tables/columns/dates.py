@@ -46,6 +46,10 @@ def to_days(times: pd.Series) -> np.ndarray:
     return np.where(times.isna(), np.nan, days)
 
 
+def day_as_text(days: float) -> str:
+    return str(np.datetime64(int(days // 1) - _SERIAL_OF_1970, "D"))
+
+
 def parse_dates(name: str, texts: list[str]) -> np.ndarray:
     """Day numbers, if all the texts are dates in one format and in no other."""
     short = [match for text in texts if (match := _SHORT_YEAR.fullmatch(text))]

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from sptmle.tables.cells import words_of
+from sptmle.tables.columns.cells import words_of
 
 # How surely a label tells.
 SURE, LIKELY = 2, 1

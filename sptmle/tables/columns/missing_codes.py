@@ -7,9 +7,9 @@ from numbers import Real
 import numpy as np
 
 from sptmle.errors import InputError
-from sptmle.tables import cells
-from sptmle.tables.columns import Column
-from sptmle.tables.selection import find_column
+from sptmle.tables.columns import cells
+from sptmle.tables.columns.column import Column
+from sptmle.tables.columns.names import find_column
 from sptmle.tables.wording import listed, quoted
 
 Code = float | str

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from sptmle.errors import InputError
-from sptmle.tables.cells import tidy
-from sptmle.tables.columns import Column, interpret, read_column, with_value_labels
-from sptmle.tables.frames import DECIMAL_MARK, VALUE_LABELS
-from sptmle.tables.missing_codes import MissingCodes
+from sptmle.tables.columns.cells import tidy
+from sptmle.tables.columns.column import Column, interpret, read_column, with_value_labels
+from sptmle.tables.columns.frames import DECIMAL_MARK, VALUE_LABELS
+from sptmle.tables.columns.missing_codes import MissingCodes
 from sptmle.tables.wording import CORRECT_CELL, counted, listed, quoted
 
 
@@ -31,19 +31,30 @@ class ColumnReader:
         column = replace(column, value_labels=self.frame.attrs.get(VALUE_LABELS, {}).get(name, {}))
         return self.codes.blank(column, self.notes, self.warnings)
 
-    def interpreted(self, column: Column) -> Column:
+    def as_meant(self, position: int) -> Column:
         """Text becomes numbers or dates where it can."""
+        return self._interpreted(self.as_written(position))
+
+    def as_amounts(self, position: int) -> Column:
+        """The same, but numbers never become their value labels."""
+        return self._interpreted(self.as_stored(position))
+
+    def _interpreted(self, column: Column) -> Column:
         return interpret(column, self.frame.attrs.get(DECIMAL_MARK))
 
-    def covariate(self, position: int) -> Column:
-        column, dtype = self.as_written(position), self.frame.dtypes.iloc[position]
+    def covariate(self, position: int, categorical: bool = False) -> Column:
+        column = self.as_written(position)
+        if categorical:
+            return finite(column).as_categories()
         if column.labels is None and column.value_labels:
             labels = (f"{code:g} = {quoted(x)}" for code, x in column.value_labels.items())
             self.notes.append(
                 f"Column {quoted(column.name)} is read as numbers, since only some values have "
                 f"labels of their own: {listed(labels)}."
             )
-        return column if _declared_as_categories(dtype) else self.interpreted(column)
+        if column.labels is None or _declared_as_categories(self.frame.dtypes.iloc[position]):
+            return column
+        return self._interpreted(column)
 
 
 def _declared_as_categories(dtype: object) -> bool:

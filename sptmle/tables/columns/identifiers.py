@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from sptmle.tables.cells import words_of
+from sptmle.tables.columns.cells import words_of
 
 # What pandas, readr and Arrow call a column that had no name.
 _PLACEHOLDER = re.compile(r"|Unnamed: \d+(\.\d+)*|\.\.\.\d+|__index_level_\d+__")

@@ -4,7 +4,8 @@ import re
 
 import numpy as np
 
-from sptmle.tables.columns import Column
+from sptmle.tables.columns.column import Column
+from sptmle.tables.table import Table
 from sptmle.tables.wording import counted, declare_missing, listed, quoted
 
 _HIGH_CODE = re.compile(r"[789]|9+[5-9]|(6{3,}|7{2,}|8{2,})|9+\.9+|9{2,}0")
@@ -16,6 +17,7 @@ _MISSING_LABEL = re.compile(
     r"|inapplicable|prefer not|lost to follow|n/a|unbekannt|keine angabe|inconnu|desconocido)\b",
     re.IGNORECASE,
 )
+_OUTCOME_CODE = re.compile(r"-\d+|9+|9+[78]|[78]{2,}|[-?]+")
 # A column may have several codes, such as 97, 98 and 99.
 _MOST_CODES = 4
 _LEAST_OTHER_ROWS = 5
@@ -26,10 +28,25 @@ _TAIL_ROWS = 10
 _FAR = {1: 16, 2: 10, 3: 5}
 
 
+def warn_of_outcome_codes(column: Column, table: Table) -> None:
+    """`column` is the time if there is one, and otherwise the outcome."""
+    if table.event is None or table.sample.times is not None:
+        warn_of_codes(column, table.notes, table.warnings)
+    # With two labels, the user has seen both.
+    others = table.other_outcomes if len(table.other_outcomes) + bool(table.censored) > 1 else ()
+    if codes := [x for x in others if _MISSING_LABEL.search(x) or _OUTCOME_CODE.fullmatch(x)]:
+        name = str(table.roles.outcome)
+        meaning = "no event" if table.sample.times is None else "a competing event"
+        table.warnings.append(
+            f"In {quoted(name)}, {listed(map(quoted, codes))} counts as {meaning}. If it stands "
+            f"for a missing value, {declare_missing(name, codes)}."
+        )
+
+
 def warn_of_codes(column: Column, notes: list[str], warnings: list[str]) -> None:
     if column.is_date:
         return
-    values = column.values[column.present]
+    values = column.known
     labelled = {
         x: label for x, label in column.value_labels.items() if _MISSING_LABEL.search(label)
     }

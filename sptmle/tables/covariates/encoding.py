@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sptmle.tables import limits
-from sptmle.tables.columns import Column
+from sptmle.tables.columns.column import Column
 from sptmle.tables.wording import counted, listed, quoted
 
 

@@ -8,9 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sptmle.analysis.leakage.binary import determining_binary
-from sptmle.analysis.leakage.continuous import determining_continuous
+from sptmle.analysis.checks.leakage.binary import determining_binary
+from sptmle.analysis.checks.leakage.continuous import determining_continuous
 from sptmle.estimators.records import Sample
+from sptmle.tables import Table
 from sptmle.tables.wording import leave_out, listed, quoted
 
 _LEAST_ROWS = 12
@@ -19,8 +20,8 @@ _MOST_ROWS = 1500
 _MOST_FINDINGS = 8
 
 
-def leakage_warnings(sample: Sample) -> Iterator[str]:
-    findings = determining_covariates(sample)
+def leakage_warnings(table: Table) -> Iterator[str]:
+    findings = determining_covariates(table.sample)
     harm = "Adjusting for a result of the outcome hides the effect and shrinks the interval."
     if alone := [names[0] for names in findings if len(names) == 1]:
         subject = (

@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 
 from sptmle.errors import InputError
-from sptmle.tables import cells
-from sptmle.tables.dates import looks_like_date, parse_dates, to_days
+from sptmle.tables.columns import cells
+from sptmle.tables.columns.dates import day_as_text, looks_like_date, parse_dates, to_days
 from sptmle.tables.wording import CORRECT_CELL, counted, declare_missing, leave_out, listed, quoted
 
 # Up to this many distinct values, text with digits in it can be a set of categories.
@@ -42,6 +42,10 @@ class Column:
     def present(self) -> np.ndarray:
         return ~np.isnan(self.values)
 
+    @property
+    def known(self) -> np.ndarray:
+        return self.values[self.present]
+
     def subset(self, kept: np.ndarray) -> "Column":
         return replace(self, rows=self.rows[kept]).with_values(self.values[kept])
 
@@ -57,6 +61,17 @@ class Column:
         """With a number in place of each label."""
         positions = np.nan_to_num(self.values, nan=-1).astype(int)
         return replace(self, values=np.append(numbers, np.nan)[positions], labels=None)
+
+    def as_categories(self) -> "Column":
+        """With a label in place of each number."""
+        if self.labels is not None:
+            return self
+        stored = np.unique(self.known)
+        labels = [day_as_text(x) if self.is_date else self.label(x) for x in stored]
+        if len(set(labels)) < len(labels):
+            labels = [self.text(x) for x in stored]
+        positions = np.where(self.present, np.searchsorted(stored, self.values), np.nan)
+        return replace(self, values=positions, labels=labels, is_date=False)
 
     def label(self, value: float) -> str:
         """The text of a value or, for a number that has one, its value label."""
@@ -117,7 +132,7 @@ def with_value_labels(column: Column) -> Column:
     """Labels in place of the stored numbers, if each number in use has a label of its own."""
     if column.labels is not None or not column.value_labels:
         return column
-    stored = np.unique(column.values[column.present]).tolist()
+    stored = np.unique(column.known).tolist()
     used = {x: column.value_labels[x] for x in stored if x in column.value_labels}
     if len(set(used.values())) == len(stored):
         column = read_column(column.name, pd.Series(column.values, column.rows).map(used))

@@ -1,0 +1,1 @@
+"""One column of a frame, of any dtype, as numbers or as labels."""

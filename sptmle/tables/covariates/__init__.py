@@ -1,0 +1,1 @@
+"""Covariates as a matrix of numbers."""
