@@ -1,11 +1,11 @@
 rule aggregate:
     input:
-        inputs_of("aggregate"),
-        batch_receipts,
+        NEEDS.inputs("aggregate"),
+        NEEDS.all_batches,
     output:
-        RUN.files("aggregate"),
+        PATHS.files("aggregate"),
     log:
-        RUN.log("aggregate"),
+        PATHS.log("aggregate"),
     localrule: True
     message:
         "Gathering the blocks"

@@ -1,10 +1,10 @@
 rule plan:
     input:
-        after_scheduling,
+        NEEDS.jobs_planned,
     output:
-        touch(RUN.receipt("plan")),
+        touch(PATHS.receipt("plan")),
     log:
-        RUN.log("plan"),
+        PATHS.log("plan"),
     localrule: True
     message:
         "Listing what is missing in {log}"
@@ -16,9 +16,9 @@ rule truths:
     input:
         rules.plan.output,
     output:
-        touch(RUN.receipt("truths")),
+        touch(PATHS.receipt("truths")),
     log:
-        RUN.log("truths"),
+        PATHS.log("truths"),
     localrule: True
     message:
         "Computing the true values"
@@ -30,9 +30,9 @@ rule warm_up:
     input:
         rules.plan.output,
     output:
-        touch(RUN.receipt("warm_up")),
+        touch(PATHS.receipt("warm_up")),
     log:
-        RUN.log("warm_up"),
+        PATHS.log("warm_up"),
     localrule: True
     message:
         "Loading the solver"

@@ -1,10 +1,10 @@
 rule tables:
     input:
-        inputs_of("tables", "aggregate"),
+        NEEDS.inputs("tables", "aggregate"),
     output:
-        RUN.files("tables"),
+        PATHS.files("tables"),
     log:
-        RUN.log("tables"),
+        PATHS.log("tables"),
     localrule: True
     message:
         "Writing the tables"
@@ -14,11 +14,11 @@ rule tables:
 
 rule figures:
     input:
-        inputs_of("figures", "aggregate", "tables"),
+        NEEDS.inputs("figures", "aggregate", "tables"),
     output:
-        RUN.files("figures"),
+        PATHS.files("figures"),
     log:
-        RUN.log("figures"),
+        PATHS.log("figures"),
     localrule: True
     message:
         "Drawing the figure"
@@ -28,11 +28,11 @@ rule figures:
 
 rule report:
     input:
-        inputs_of("report", "aggregate", "tables"),
+        NEEDS.inputs("report", "aggregate", "tables"),
     output:
-        RUN.files("report"),
+        PATHS.files("report"),
     log:
-        RUN.log("report"),
+        PATHS.log("report"),
     localrule: True
     message:
         "Writing the report"

@@ -8,14 +8,14 @@ for n in RUN.plan.study.sample_sizes:
             rules.truths.output,
             rules.warm_up.output,
         output:
-            RUN.batch_receipt(n, "{dgp}", "{replicates}"),
+            PATHS.batch_receipt(n, "{dgp}", "{replicates}"),
         log:
-            RUN.batch_log(n, "{dgp}", "{replicates}"),
+            PATHS.batch_log(n, "{dgp}", "{replicates}"),
         priority: n
-        threads: 0 if uses_dask(workflow) else 1
+        threads: NEEDS.threads
         resources:
-            runtime=request(Forecast.minutes_to_request, n),
-            mem_mb=request(Forecast.megabytes_to_request, n),
+            runtime=NEEDS.minutes(n),
+            mem_mb=NEEDS.megabytes(n),
             slurm_jobs=1,
             dask_blocks=1,
         params:

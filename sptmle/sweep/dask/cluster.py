@@ -12,7 +12,7 @@ from concurrent.futures import CancelledError
 from contextlib import ExitStack, suppress
 from math import ceil
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import dask
 from distributed import Client, Future, KilledWorker, LocalCluster, Status, wait
@@ -21,13 +21,12 @@ from distributed.comm import CommClosedError
 from sptmle.errors import InputError
 from sptmle.sweep.dask.security import Credentials, slurm_credentials
 from sptmle.sweep.dask_tasks import compute_part, release
+from sptmle.sweep.driver.plan import Plan
 from sptmle.sweep.plan.gaps import split
+from sptmle.sweep.run.jobs import Job
 from sptmle.sweep.run.workers import ONE_THREAD, JobError, explain
 from sptmle.sweep.slurm.commands import ENDED, SlurmError, job_states, partition_limits
-from sptmle.sweep.store.blocks import Batch, joined, write_batch
-
-if TYPE_CHECKING:
-    from sptmle.sweep.driver.plan import Plan
+from sptmle.sweep.store.blocks import joined, write_batch
 
 WORKER_MINUTES = 240
 CONNECT_SECONDS = 10
@@ -47,9 +46,7 @@ NO_PROFILING = {
 class DaskWorkers:
     """A connection to the cluster that the study's `dask` settings describe."""
 
-    def __init__(
-        self, plan: "Plan", cores: int, folder: Path, interrupted: threading.Event
-    ) -> None:
+    def __init__(self, plan: Plan, cores: int, folder: Path, interrupted: threading.Event) -> None:
         settings = plan.study.dask
         self._forecast, self._interrupted = plan.forecast, interrupted
         self._cluster: Any = None
@@ -85,7 +82,8 @@ class DaskWorkers:
                     "Install the same version of sptmle on the workers and restart them."
                 )
 
-    def compute_batch(self, results: Path, batch: Batch) -> None:
+    def compute(self, job: Job) -> None:
+        batch = job.batch
         try:
             workers = len(self._client.nthreads())
             parts = split(batch, max(workers, ceil(self._forecast.seconds(batch) / TASK_SECONDS)))
@@ -107,7 +105,7 @@ class DaskWorkers:
             if is_lost or self._client.status != "running":
                 raise JobError("The connection to the Dask scheduler was lost.") from None
             raise JobError(explain(error)) from None
-        write_batch(results, batch, joined(computed))
+        write_batch(job.results, batch, joined(computed))
 
     def _wait_for(self, tasks: list[Future]) -> None:
         """Dask itself waits for workers forever, and goes on when a sibling task has failed."""

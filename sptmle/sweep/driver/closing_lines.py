@@ -27,7 +27,7 @@ def print_closing_lines(run: Run) -> None:
         print(*_failure_lines(run), sep="\n", file=sys.stderr)
         return
     stale = run.plan.stale_stages
-    if run.started:
+    if run.has_started:
         stale = stale_stages(run.results, run.plan.study_digest)
     if "tables" not in stale:
         print(f"\n{performance_text(run.results)}\n")

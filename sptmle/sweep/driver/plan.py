@@ -31,7 +31,7 @@ class Plan:
     # The gaps are timed and cut later, when Snakemake knows its executor.
     forecast: Forecast = field(default_factory=Forecast)
     # By n and the wildcards (dgp, replicates).
-    tasks: dict[tuple[int, str, str], Job] = field(default_factory=dict)
+    jobs: dict[tuple[int, str, str], Job] = field(default_factory=dict)
 
 
 def make_plan(study: Study, workers: Workers, may_write: bool) -> Plan:

@@ -1,85 +1,68 @@
-"""One run of the workflow: its frozen plan, the paths that Snakemake sees, and its jobs."""
+"""One run of the workflow, from its plan to its last job."""
 
 import os
 import pickle
-import re
 import shutil
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from sptmle.atomic import PARTIAL_MARK, atomic_path
+from sptmle.atomic import atomic_path
 from sptmle.errors import InputError
 from sptmle.study.config import Study
+from sptmle.sweep.driver.claim import claimed
+from sptmle.sweep.driver.paths import RUNS, RunPaths, slug
 from sptmle.sweep.driver.plan import Plan
-from sptmle.sweep.driver.terminal import Tally, Terminal, forecast_text
+from sptmle.sweep.driver.tally import Tally
+from sptmle.sweep.driver.terminal import Terminal, forecast_text
 from sptmle.sweep.plan.gaps import cut_by_cost, cut_by_size
 from sptmle.sweep.run import steps
 from sptmle.sweep.run.jobs import Job, read_when_there
 from sptmle.sweep.run.workers import JobError, Workers, explain
 from sptmle.sweep.store import stages
-from sptmle.sweep.store.locks import lock
-from sptmle.sweep.store.versions import digest
 
-if TYPE_CHECKING:
-    from sptmle.sweep.dask.cluster import DaskWorkers
-
-RUNS = Path(".snakemake", "sptmle")
 FAR_FUTURE = 2**32 - 1
-
-
-def load_plan(run_id: str) -> Plan:
-    return pickle.loads(read_when_there(RUNS / run_id / "plan.pickle"))
+# Computes and stores a job's batch.
+Compute = Callable[[Job], None]
 
 
 class Run:
-    """Snakemake orders the jobs by receipts in a folder of this run's own.
-
-    The blocks are not its outputs: it would delete them at times, and trust them by file time.
-    """
-
     def __init__(self, plan: Plan, workers: Workers, terminal: Terminal) -> None:
         self.plan, self.terminal, self._workers = plan, terminal, workers
         self.results = plan.study.results
-        self.folder = RUNS / plan.run_id
-        # An input that is newer than any output, by which Snakemake is made to run a stage.
-        self.stale_mark = self.folder / "stale"
-        self.shown_results = _safe_path(self.results)
-        self.is_scheduled = self.started = self._is_claimed = False
+        self.paths = RunPaths(plan.run_id, self.results)
+        self.is_scheduled = self.has_started = self._is_claimed = False
         # The cause of each job's failure, by its log, until another try succeeds.
         self.failures: dict[str, str] = {}
         self.interrupted = threading.Event()
-        # The default number of Dask workers, if the run is on Dask.
-        self.dask_cores: int | None = None
-        self._dask: DaskWorkers | None = None
+        self._compute: Compute = self._compute_here
+        # Entered with the first job, and left when the run ends.
+        self.open_cluster: Callable[[], AbstractContextManager[Compute]] | None = None
         self._starting = threading.Lock()
         self._cleanup = ExitStack()
         self._cleanup.callback(workers.close)
 
-    def receipt(self, name: str) -> str:
-        return str(self.folder / name)
-
-    def batch_receipt(self, n: int, dgp: str, replicates: str) -> str:
-        return self.receipt(f"done/n{n}.{dgp}.{replicates}")
-
-    def log(self, name: str) -> str:
-        return str(self.shown_results / "logs" / f"{name}.log")
-
-    def batch_log(self, n: int, dgp: str, replicates: str) -> str:
-        return self.log(f"n{n}/{dgp}/{replicates}")
-
-    def files(self, stage: str) -> list[str]:
-        return [str(self.shown_results / name) for name in stages.STAGES[stage]]
+    @classmethod
+    def rejoin(cls, run_id: str) -> "Run":
+        """A run that another process has started, for a job that it has spawned."""
+        plan = pickle.loads(read_when_there(RUNS / run_id / "plan.pickle"))
+        run = cls(plan, Workers(), Terminal(is_quiet=True))
+        run.is_scheduled = run.has_started = True
+        return run
 
     def prepare(self) -> None:
         """Make the run's own folder, before Snakemake works out its jobs."""
-        (self.folder / "done").mkdir(parents=True)
-        self._cleanup.callback(shutil.rmtree, self.folder, ignore_errors=True)
-        self.stale_mark.touch()
-        os.utime(self.stale_mark, (FAR_FUTURE, FAR_FUTURE))
+        self.paths.receipts.mkdir(parents=True)
+        self._cleanup.callback(shutil.rmtree, self.paths.folder, ignore_errors=True)
+        self.paths.stale_mark.touch()
+        os.utime(self.paths.stale_mark, (FAR_FUTURE, FAR_FUTURE))
+
+    def claim_results(self) -> None:
+        if not self._is_claimed:
+            self._cleanup.enter_context(claimed(self.plan))
+            self._is_claimed = True
 
     def time_replicates(self) -> None:
         self.terminal.say(
@@ -93,70 +76,19 @@ class Run:
             batches = cut_by_size(plan.gaps, study.block_size)
         else:
             batches = cut_by_cost(plan.gaps, plan.forecast.seconds, on_cluster, longest_seconds)
-        # The number keeps apart names that differ only in characters that a path cannot hold.
-        slugs = {
-            dgp.name: f"{number}-{re.sub(r'[^A-Za-z0-9]+', '_', dgp.name)[:60].strip('_')}"
-            for number, dgp in enumerate(study.dgps, 1)
-        }
+        slugs = {dgp.name: slug(number, dgp.name) for number, dgp in enumerate(study.dgps, 1)}
         for batch in batches:
             key = batch.cell.n, slugs[batch.cell.dgp.name], batch.label
-            log, receipt = Path(self.batch_log(*key)), Path(self.batch_receipt(*key))
-            plan.tasks[key] = Job(batch, self.results, log, receipt)
-
-    def forecast_text(self) -> str:
-        return forecast_text(list(self.plan.tasks.values()), self.plan.forecast)
-
-    def claim_results(self) -> None:
-        if self._is_claimed:
-            return
-        self.results.mkdir(parents=True, exist_ok=True)
-        try:
-            self._cleanup.enter_context(lock(self.results / ".lock", wait=False))
-        except BlockingIOError:
-            raise InputError(
-                f"Another run is using {self.results}. Wait for it to end, or give this study "
-                "its own `results`."
-            ) from None
-        stale_now = stages.stale_stages(self.results, self.plan.study_digest)
-        if not set(stale_now) <= set(self.plan.stale_stages):
-            raise InputError(f"{self.results} changed while this run was starting. Run it again.")
-        for folder in ".", "cache", "blocks/*":
-            for leftover in self.results.glob(f"{folder}/.*{PARTIAL_MARK}*"):
-                leftover.unlink(missing_ok=True)
-        self._is_claimed = True
-
-    def _start(self) -> None:
-        """The first job does this, since a user's Snakefile may replace the `onstart` hook."""
-        plan = self.plan
-        self.claim_results()
-        # Back to the present: Snakemake refuses an output that is older than an input.
-        os.utime(self.stale_mark)
-        with atomic_path(self.folder / "plan.pickle") as partial:
-            partial.write_bytes(pickle.dumps(plan))
-        if self.dask_cores is not None and plan.tasks:
-            from sptmle.sweep.dask.cluster import DaskWorkers
-
-            self._dask = DaskWorkers(plan, self.dask_cores, self.folder, self.interrupted)
-            self._cleanup.callback(self._dask.close)
-        for stage in plan.stale_stages:
-            stages.discard(self.results, stage)
-        if plan.tasks:
-            self.terminal.follow(Tally(plan.tasks.values(), plan.forecast))
-            self._cleanup.callback(self.terminal.close)
-        else:
-            self.terminal.say("All replicates are stored. Rebuilding what is made from them.")
-        self.started = True
-
-    def close(self) -> None:
-        self._cleanup.close()
+            log, receipt = self.paths.batch_log(*key), self.paths.batch_receipt(*key)
+            plan.jobs[key] = Job(batch, self.results, Path(log), Path(receipt))
 
     def describe(self, log: str) -> None:
         with self._job(log), open(log, "a", encoding="utf-8") as file:
-            for task in self.plan.tasks.values():
-                for block in task.batch.blocks:
+            for job in self.plan.jobs.values():
+                for block in job.batch.blocks:
                     names = ", ".join(estimator.name for estimator in block.estimators)
-                    print(f"{task}, {block.cell.estimand}: {names}", file=file)
-            print(self.forecast_text(), file=file)
+                    print(f"{job}, {block.cell.estimand}: {names}", file=file)
+            print(forecast_text(self.plan), file=file)
             print("To rebuild:", ", ".join(self.plan.stale_stages), file=file)
 
     def call(self, log: str, step: Callable[[Study], None]) -> None:
@@ -164,13 +96,10 @@ class Run:
             self._workers.call(log, step, self.plan.study)
 
     def simulate(self, log: str, n: int, dgp: str, replicates: str) -> None:
-        task = self.plan.tasks[n, dgp, replicates]
+        job = self.plan.jobs[n, dgp, replicates]
         with self._job(log):
-            if self._dask is not None:
-                self._dask.compute_batch(self.results, task.batch)
-            else:
-                self._workers.call(log, steps.simulate, self.results, task.batch)
-            task.sign()
+            self._compute(job)
+            job.sign()
 
     def build(self, log: str, stage: str, step: Callable[[Study], None]) -> None:
         with self._job(log):
@@ -185,27 +114,41 @@ class Run:
         with suppress(OSError), open(log, "a", encoding="utf-8", errors="replace") as file:
             print(failure or success, file=file)
 
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def _compute_here(self, job: Job) -> None:
+        self._workers.call(str(job.log), Job.compute, job)
+
+    def _start(self) -> None:
+        """The first job does this, since a user's Snakefile may replace the `onstart` hook."""
+        plan = self.plan
+        self.claim_results()
+        # Back to the present: Snakemake refuses an output that is older than an input.
+        os.utime(self.paths.stale_mark)
+        with atomic_path(self.paths.folder / "plan.pickle") as partial:
+            partial.write_bytes(pickle.dumps(plan))
+        self.tally = Tally(plan)
+        if plan.jobs:
+            if self.open_cluster is not None:
+                self._compute = self._cleanup.enter_context(self.open_cluster())
+            self.terminal.follow(self.tally)
+            self._cleanup.callback(self.terminal.close)
+        else:
+            self.terminal.say("All replicates are stored. Rebuilding what is made from them.")
+        for stage in plan.stale_stages:
+            stages.discard(self.results, stage)
+        self.has_started = True
+
     @contextmanager
     def _job(self, log: str) -> Iterator[None]:
         started = time.monotonic()
         try:
             with self._starting:
-                if not self.started:
+                if not self.has_started:
                     self._start()
             yield
         except (InputError, JobError, OSError) as error:
             self.note_ending(log, explain(error), "")
             raise JobError(explain(error)) from None
         self.note_ending(log, None, f"Done in {time.monotonic() - started:.1f} s.")
-
-
-def _safe_path(results: Path) -> Path:
-    """`results`, or a link to it if Snakemake would take part of its name for a pattern."""
-    if re.fullmatch(r"[\w./][\w ./+=,@-]*", str(results)):
-        return results
-    target = results.absolute()
-    link = RUNS / f"results-{digest(str(target))}"
-    link.parent.mkdir(parents=True, exist_ok=True)
-    with suppress(FileExistsError):
-        link.symlink_to(target, target_is_directory=True)
-    return link

@@ -4,15 +4,11 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Iterable
-from contextlib import suppress
 from typing import Any
 
-from sptmle.errors import InputError
 from sptmle.reporting.formatting import printable
-from sptmle.sweep.plan.forecast import Forecast
-from sptmle.sweep.run.jobs import Job
-from sptmle.sweep.store.progress import progress_of
+from sptmle.sweep.driver.plan import Plan
+from sptmle.sweep.driver.tally import Tally
 
 TICK_SECONDS = 1
 # Between lines in a log: a tenth of the time so far, within these bounds.
@@ -30,51 +26,23 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def forecast_text(tasks: list[Job], forecast: Forecast) -> str:
-    seconds = sum(forecast.seconds(task.batch) for task in tasks)
-    replicates = sum(len(task.batch.replicates) for task in tasks)
+def forecast_text(plan: Plan) -> str:
+    forecast, jobs = plan.forecast, plan.jobs.values()
+    seconds = sum(forecast.seconds(job.batch) for job in jobs)
+    replicates = sum(len(job.batch.replicates) for job in jobs)
     hours = f"{seconds / 3600:,.{0 if seconds > 36000 else 1 if seconds > 1800 else 2}f}"
     cost = f"{'at least' if forecast.is_lower_bound else 'about'} {hours} CPU hours"
     if seconds < 3600:
         cost = f"{cost if seconds > 36 else 'under 0.01 CPU hours'} ({duration(seconds)})"
-    return (
-        f"To compute: {counted(replicates, 'replicate')} in {counted(len(tasks), 'job')}, {cost}."
-    )
+    return f"To compute: {counted(replicates, 'replicate')} in {counted(len(jobs), 'job')}, {cost}."
 
 
-class Tally:
-    """What the receipts say is done."""
-
-    def __init__(self, tasks: Iterable[Job], forecast: Forecast) -> None:
-        self._open = {task.receipt: task for task in tasks}
-        self._forecast = forecast
-        self.total = sum(len(task.batch.replicates) for task in self._open.values())
-        self._cost = sum(forecast.seconds(task.batch) for task in self._open.values())
-        self.done = self._failures = 0
-        self._cost_done, self._started, self._end = 0.0, time.monotonic(), 0.0
-
-    def update(self) -> None:
-        if not self._open:
-            return
-        folder = next(iter(self._open)).parent
-        for name in os.listdir(folder):
-            if task := self._open.pop(folder / name, None):
-                self.done += len(task.batch.replicates)
-                self._cost_done += self._forecast.seconds(task.batch)
-                self._end = self._started + self.elapsed * self._cost / self._cost_done
-                for block in task.batch.blocks:
-                    self._failures += progress_of(task.results, block).failed_estimates
-
-    @property
-    def elapsed(self) -> float:
-        return time.monotonic() - self._started
-
-    def __str__(self) -> str:
-        parts = [f"{self.done:,} of {counted(self.total, 'replicate')}"]
-        parts.append(counted(self._failures, "failure"))
-        if self._open and self._end > time.monotonic():
-            parts.append(f"about {duration(self._end - time.monotonic())} left")
-        return ", ".join(parts)
+def progress_text(tally: Tally) -> str:
+    parts = [f"{tally.done:,} of {counted(tally.total, 'replicate')}"]
+    parts.append(counted(tally.failures, "failure"))
+    if tally.seconds_left > 0:
+        parts.append(f"about {duration(tally.seconds_left)} left")
+    return ", ".join(parts)
 
 
 class Terminal:
@@ -114,7 +82,7 @@ class Terminal:
             tqdm.set_lock(threading.RLock())
             layout = "{percentage:3.0f}%|{bar:16}| {desc}"
             self._bar = tqdm(
-                desc=str(tally), total=tally.total, bar_format=layout, dynamic_ncols=True
+                desc=progress_text(tally), total=tally.total, bar_format=layout, dynamic_ncols=True
             )
         self._thread = threading.Thread(target=self._show, args=[tally], daemon=True)
         self._thread.start()
@@ -128,17 +96,16 @@ class Terminal:
         last_line, is_last = 0.0, False
         while not is_last:
             is_last = self._closed.wait(TICK_SECONDS)
-            # Whatever is wrong with the files, the job that meets it will say.
-            with suppress(OSError, InputError):
-                tally.update()
+            tally.update()
+            text = progress_text(tally)
             shortest, longest = LINE_SECONDS
             if self._bar is not None:
                 self._bar.n = tally.done
                 activity = "" if is_last else self.activity
-                self._bar.set_description_str(". ".join(filter(None, [str(tally), activity])))
+                self._bar.set_description_str(". ".join(filter(None, [text, activity])))
             elif is_last or tally.elapsed - last_line > min(max(shortest, last_line / 10), longest):
                 last_line = tally.elapsed
-                self.say(f"[{time.strftime('%H:%M:%S')}] {tally}")
+                self.say(f"[{time.strftime('%H:%M:%S')}] {text}")
         if self._bar is not None:
             bar, self._bar = self._bar, None
             bar.close()

@@ -19,14 +19,29 @@ class Job:
     # An empty file, by which Snakemake and the progress display know that the batch is stored.
     receipt: Path
 
+    @property
+    def checkpoint_mark(self) -> Path:
+        """An empty file that says that more of the batch is stored than the run has counted."""
+        return self.receipt.with_name(f"{self.receipt.name}.checkpoint")
+
+    def compute(self) -> None:
+        # Only a worker imports this, so that Snakemake's process stays light.
+        from sptmle.sweep.run.compute import compute_batch
+
+        compute_batch(self.results, self.batch)
+
     def sign(self) -> None:
-        # A job that has outlived its run has no one to tell.
-        with suppress(FileNotFoundError):
-            self.receipt.touch()
+        _tell_run(self.receipt)
 
     def __str__(self) -> str:
         cell = self.batch.cell
         return f"{cell.dgp.name}, n = {cell.n}, replicates {self.batch.label}"
+
+
+def _tell_run(mark: Path) -> None:
+    # A job that has outlived its run has no one to tell.
+    with suppress(FileNotFoundError):
+        mark.touch()
 
 
 def read_when_there(path: Path) -> bytes:

@@ -6,16 +6,32 @@ named in every profile, and any that the user names with --logger is left alone.
 
 import logging
 import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from snakemake.logging import get_event, is_quiet_about, logger
 from snakemake_interface_logger_plugins.common import LogEvent
 
+from sptmle.errors import InputError
 from sptmle.sweep.driver.run import Run
 from sptmle.sweep.driver.terminal import Terminal
+from sptmle.sweep.run.workers import JobError, explain
 
 # What follows from a failure whose cause the run's closing lines give.
 _AFTERMATH = re.compile(r"JobError|Exiting because a job|At least one job did not")
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """Snakemake would wrap the message in a traceback."""
+    try:
+        yield
+    except (InputError, JobError, OSError) as error:
+        sys.exit(f"Error: {explain(error)}")
+    except KeyboardInterrupt:
+        sys.exit("Error: Interrupted.")
 
 
 def _default_handlers() -> list[logging.Handler]:

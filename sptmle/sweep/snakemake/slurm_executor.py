@@ -41,7 +41,7 @@ class ArrayExecutor(AbstractExecutor):
     def __init__(self, workflow: Any, logger: Any) -> None:
         super().__init__(workflow, logger)
         self._snakemake = workflow
-        self._tasks = list(self.run.plan.tasks.values())
+        self._tasks = list(self.run.plan.jobs.values())
         self._numbers = {str(task.receipt): number for number, task in enumerate(self._tasks)}
         self._jobs: dict[int, Any] = {}
         self._arrivals: SimpleQueue[dict[int, Entry]] = SimpleQueue()
@@ -116,7 +116,7 @@ class ArrayExecutor(AbstractExecutor):
         settings = workflow.executor_settings
         if settings.partition_config or "SNAKEMAKE_SLURM_PARTITIONS" in os.environ:
             say("A partition file does not apply to the simulations. Set slurm_partition for them.")
-        file = run.folder / "tasks.pickle"
+        file = run.paths.folder / "tasks.pickle"
         with atomic_path(file) as partial:
             partial.write_bytes(pickle.dumps(self._tasks))
         name = f"{settings.jobname_prefix or 'sptmle'}-{run.plan.run_id}"
