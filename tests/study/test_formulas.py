@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from sptmle.errors import InputError
+from sptmle.study.dgps.designs.base import Rows
 from sptmle.study.formula.distributions import DISTRIBUTIONS
 from sptmle.study.formula.evaluate import Evaluator
 from sptmle.study.formula.parse import parse
@@ -141,7 +142,7 @@ def test_any_column_can_be_compared_with_any_label(name, label):
         ({"outcome": "-" * 1990 + "W"}, "nested more than 30"),
         ({"outcome": "(" * 900 + "W" + ")" * 900}, "nested more than 30"),
         ({"outcome": "abs(" * 30 + "W" + ")" * 30}, "nested more than 30"),
-        ({"outcome": "sum(W1..W999999)"}, "at most 100 names"),
+        ({"outcome": "sum(W1..W999999)"}, "at most 1000 names"),
         ({"treatment": "bernoulli(W)"}, r"treatment: p in bernoulli.*\[0, 1\].*can be -"),
         ({"treatment": "bernoulli(0.5 + normal(0, 0.1))"}, r"treatment.*\[0, 1\]"),
         ({"treatment": "expit(W)"}, "treatment: it must be 0 or 1"),
@@ -252,7 +253,7 @@ def test_a_range_stands_for_independent_covariates_in_natural_order(dgp):
     [("W + normal(0, 1) > 0", True), ("A * bernoulli(0.1)", True), ("poisson(0.001)", False)],
 )
 def test_binary_outcomes_are_recognized(dgp, outcome, binary):
-    assert dgp(outcome=outcome).binary_outcome is binary
+    assert dgp(outcome=outcome).example().binary_outcome is binary
 
 
 @pytest.mark.parametrize(
@@ -265,7 +266,7 @@ def test_binary_outcomes_are_recognized(dgp, outcome, binary):
 )
 def test_the_built_in_dgps_are_the_papers(study, name, log_odds):
     points = np.random.default_rng(0).random((4, 5000))
-    sample = study(dgps=[name]).dgps[0].sample(points)
+    sample = study(dgps=[name]).dgps[0].model.sample(Rows(points))
     w1, w2 = 2 * points[:2] - 1
     np.testing.assert_allclose(sample.W.T, [w1, w2])
     np.testing.assert_array_equal(sample.A, 1 - points[2] < special.expit(log_odds(w1, w2)))

@@ -11,7 +11,7 @@ from typing import Any
 from sptmle.errors import InputError, suggest
 from sptmle.study.dgps.process import at_place
 from sptmle.study.formula.cohort import DATA_WARNINGS, Cohort, Seen
-from sptmle.study.formula.definition import Definition, read_definition
+from sptmle.study.formula.definition import Definition, Written, read_definition
 from sptmle.study.formula.names import RESERVED, as_typed, expand_ranges, natural, quoted, unquoted
 from sptmle.study.formula.syntax import syntax_tree
 from sptmle.tables import Column, checked_columns, column_names, encode, read_table
@@ -24,7 +24,9 @@ _FLAGS = {
 }
 
 
-def read_plasmode(entry: Mapping[str, Any], base_dir: Path) -> Definition:
+def read_plasmode(
+    entry: Mapping[str, Any], extras: Mapping[str, Written], base_dir: Path
+) -> Definition:
     """Reads only the columns that estimators see or formulas use."""
     data = {"file": entry["data"]} if isinstance(entry["data"], str) else entry["data"]
     with _reading():
@@ -33,7 +35,7 @@ def read_plasmode(entry: Mapping[str, Any], base_dir: Path) -> Definition:
     names = column_names(frame)
 
     listed, formulas = _split_covariates(entry.get("covariates"), names)
-    definition = read_definition({**entry, "covariates": formulas})
+    definition = read_definition({**entry, "covariates": formulas}, extras)
     for name in sorted({*definition.covariates, *definition.latent}.intersection(names)):
         raise InputError(
             f"{name} is both a column of the data and a variable with a formula. Give the "
@@ -136,7 +138,7 @@ def _whole_column(place: str, text: str) -> str | None:
 
 def _used(definition: Definition, names: list[str], parameters: Collection[str]) -> set[str]:
     """Unknown names are refused here, where the columns that are left unread can be suggested."""
-    others = [*definition.covariates, *definition.latent, *parameters, *RESERVED]
+    others = [*definition.covariates, *definition.latent, *parameters, *RESERVED, "n"]
     used = set()
     for place, mentioned in definition.mentioned().items():
         if "pi" in mentioned and "pi" in names:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sptmle.errors import InputError, suggest
-from sptmle.study.dgps.process import Conditional, Draws, at_place
+from sptmle.study.dgps.process import Conditional, Draws, Process, at_place, two_arms
 from sptmle.study.failures import blaming
 from sptmle.study.formula.distributions import (
     DISTRIBUTIONS,
@@ -69,13 +69,19 @@ class Draw:
 
 
 @dataclass(frozen=True)
-class PluginProcess:
+class PluginProcess(Process):
     plugin: Plugin
     parameters: dict[str, float]
-    draws: Draws
-    covariates: dict[str, str]
-    hidden: tuple[str, ...] = ()
-    rows: int = 1
+    counted: Draws
+    names: tuple[str, ...] = ()
+
+    @property
+    def draws(self) -> Draws:
+        return self.counted
+
+    @property
+    def covariates(self) -> dict[str, str]:
+        return {name: name for name in self.names}
 
     def population(self, points: np.ndarray) -> "_Population":
         return _Population(self, points)
@@ -90,15 +96,15 @@ class PluginProcess:
 def plugin_process(plugin: Plugin, parameters: Mapping[str, float]) -> PluginProcess:
     """Count the function's draws, and refuse one whose rows depend on anything but their own."""
     plugin.require_signature(("draw",), parameters)
-    process = PluginProcess(plugin, dict(parameters), Draws(MAX_DRAWS, 1, MAX_DRAWS), {})
+    process = PluginProcess(plugin, dict(parameters), Draws(MAX_DRAWS, 1, MAX_DRAWS))
     points = uniforms(0, MAX_DRAWS, COUNTING_ROWS)
     population = process.population(points)
     for_covariates, for_outcome = population.draw._count, 0
     for arm in 0.0, 1.0:
         population.outcome(np.full(COUNTING_ROWS, arm), points)
         for_outcome = max(for_outcome, population.draw._count)
-    names = {name: name for name in population.names}
-    process = replace(process, draws=Draws(for_covariates, 1, for_outcome), covariates=names)
+    counted = Draws(for_covariates, 1, for_outcome)
+    process = replace(process, counted=counted, names=tuple(population.names))
     if not _rows_are_independent(process):
         raise InputError(
             f"{plugin.reference} gives other data for the same draws, so its truth cannot be "
@@ -181,8 +187,11 @@ class _Population:
     def treatment(self, points: np.ndarray) -> np.ndarray:
         return DISTRIBUTIONS["bernoulli"].quantile(points[0], self.propensity)
 
-    def treatment_moments(self, points: np.ndarray) -> Conditional:
-        return Conditional(*DISTRIBUTIONS["bernoulli"].moments(self.propensity), exact=True)
+    def chances(self, points: np.ndarray) -> Conditional:
+        return two_arms(Conditional(self.propensity, 0.0, exact=True))
+
+    def weight(self) -> int:
+        return 1
 
     def outcome(self, treatment: np.ndarray, points: np.ndarray) -> np.ndarray:
         self.draw._start(points)

@@ -3,9 +3,9 @@
 Pseudo-random uniforms give a replicate; Sobol points give the truth; fixed points check the DGP.
 """
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any, NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -26,7 +26,8 @@ class Draws(NamedTuple):
     outcome: int
 
     def split(self, points: np.ndarray) -> list[np.ndarray]:
-        return np.split(points, [self.covariates, self.covariates + self.treatment])
+        end = self.covariates + self.treatment
+        return [points[: self.covariates], points[self.covariates : end], points[end:]]
 
 
 class Conditional(NamedTuple):
@@ -38,6 +39,11 @@ class Conditional(NamedTuple):
     exact: bool
 
 
+def two_arms(treatment: Conditional) -> Conditional:
+    """The chances of both arms, from the moments of a treatment that is 0 or 1."""
+    return treatment._replace(mean=np.array([1 - treatment.mean, treatment.mean]))
+
+
 class Population(Protocol):
     """Units whose covariates and hidden variables are drawn. Uniforms are (draws, units) arrays."""
 
@@ -45,45 +51,87 @@ class Population(Protocol):
 
     def treatment(self, points: np.ndarray) -> np.ndarray: ...
 
-    def treatment_moments(self, points: np.ndarray) -> Conditional: ...
+    def chances(self, points: np.ndarray) -> Conditional:
+        """Its mean has a row for each arm."""
 
     def outcome(self, treatment: np.ndarray, points: np.ndarray) -> np.ndarray: ...
 
     def outcome_moments(self, arm: int, points: np.ndarray) -> Conditional: ...
 
+    def weight(self) -> Any:
+        """How much each unit counts in the truth."""
 
-class Process(Protocol):
+
+class Process(ABC):
     @property
+    @abstractmethod
     def draws(self) -> Draws: ...
 
     @property
+    @abstractmethod
     def covariates(self) -> Mapping[str, str]:
         """The name of each column of W, and the covariate that it comes from."""
+
+    @abstractmethod
+    def population(self, points: np.ndarray) -> Population: ...
+
+    @abstractmethod
+    def identity(self) -> object:
+        """JSON-able content that holds all that determines the data, and nothing else."""
+
+    @abstractmethod
+    def describe(self) -> dict[str, str]: ...
+
+    # Whether the efficiency bound of independent, fully observed rows applies.
+    has_bound: bool = True
 
     @property
     def hidden(self) -> tuple[str, ...]:
         """Which of "treatment" and "outcome" use a variable that estimators do not see."""
+        return ()
 
     @property
     def rows(self) -> int:
         """The rows of the table that the first uniform picks from, or 1 if there is no table."""
+        return 1
 
-    def population(self, points: np.ndarray) -> Population: ...
+    @property
+    def arms(self) -> int:
+        return 2
 
-    def identity(self) -> object:
-        """JSON-able content that holds all that determines the data, and nothing else."""
+    @property
+    def uses_n(self) -> bool:
+        return False
 
-    def describe(self) -> dict[str, str]: ...
+    def at(self, n: int) -> Self:
+        """The process of samples of this size."""
+        return self
+
+    def essential(self) -> Self:
+        """A process with the same truths, which may take fewer uniforms."""
+        return self
 
 
-@contextmanager
-def at_place(place: str) -> Iterator[None]:
-    """Say where a mistake is. Invalid values are refused by name, so NumPy need not warn."""
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from error.__cause__
+class at_place:
+    """Say where a mistake is. Invalid values are refused by name, so NumPy need not warn.
+
+    It is a class because a generator would cost more than drawing a small column.
+    """
+
+    def __init__(self, place: str) -> None:
+        self._place, self._quiet = place, np.errstate(all="ignore")
+
+    def __enter__(self) -> None:
+        self._quiet.__enter__()
+
+    def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
+        self._quiet.__exit__(kind, error, traceback)
+        if isinstance(error, InputError):
+            raise InputError(f"{self._place}: {error}") from error.__cause__
+
+
+def is_binary(values: np.ndarray) -> bool:
+    return int(np.count_nonzero((values == 0) | (values == 1))) == len(values)
 
 
 def probe_points(draws: int, rows: int) -> np.ndarray:

@@ -1,33 +1,36 @@
 """The DGPs of a study: built in, written as formulas, or plugged in, and their parameter grids."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from math import ceil
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from sptmle.errors import InputError, require_choice, suggest
 from sptmle.estimators.estimands import DEFINITIONS
 from sptmle.estimators.records import Sample
-from sptmle.study.dgps.base import DGP, Context, Drawn, Truth
+from sptmle.study.dgps.base import DGP, PER_SAMPLE, Context, Drawn, Truth
+from sptmle.study.dgps.designs import DESIGNS
+from sptmle.study.dgps.designs.base import Design, Rows
 from sptmle.study.dgps.parameters import parameter_grid
 from sptmle.study.dgps.plugin import PluginProcess, plugin_process
-from sptmle.study.dgps.process import Process, at_place, probe_points
+from sptmle.study.dgps.process import Process, at_place, is_binary, probe_points
+from sptmle.study.dgps.structural_sample import SAMPLE_EFFECT, Model, StructuralDrawn
+from sptmle.study.dgps.structural_schema import KEYS
 from sptmle.study.formula.cohort import DATA_WARNINGS
-from sptmle.study.formula.definition import read_definition
+from sptmle.study.formula.definition import Written, read_definition
+from sptmle.study.formula.process import FormulaProcess
 from sptmle.study.grids import member_name
 from sptmle.study.plugins.source import Plugin, read_plugin
-from sptmle.study.seeds import digest, uniforms
-from sptmle.study.truth.integration import TRUTH_VERSION, compute_truth, require_defined
-from sptmle.study.truth.oracle import DGPOracle
-
-if TYPE_CHECKING:
-    import pandas as pd
+from sptmle.study.seeds import digest
+from sptmle.study.truth.integration import TRUTH_VERSION, integrated_truth, require_defined
 
 EXAMPLE_ROWS = 200
-FORMULA_KEYS = ("covariates", "treatment", "outcome", "latent", "data")
+FEWEST_EXAMPLE_CLUSTERS = 40
 
 BUILT_IN: dict[str, dict[str, Any]] = {
     name: {
@@ -45,24 +48,17 @@ BUILT_IN: dict[str, dict[str, Any]] = {
 
 
 @dataclass(frozen=True)
-class _Drawn(Drawn):
-    drawn: Sample
-    columns: tuple[str, ...]
-
-    def sample(self) -> Sample:
-        return self.drawn
-
-    def table(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        columns = dict(zip(self.columns, self.drawn.W.T, strict=True))
-        return pd.DataFrame(columns | {"A": self.drawn.A.astype(int), "Y": self.drawn.Y})
-
-
-@dataclass(frozen=True)
 class StructuralDGP(DGP):
-    binary_outcome: bool
-    process: Process
+    # By the study's sample sizes in rising order, or by one of them if no formula uses n.
+    models: dict[int, Model]
+
+    @cached_property
+    def model(self) -> Model:
+        return self.models[max(self.models)]
+
+    @property
+    def process(self) -> Process:
+        return self.model.process
 
     @property
     def n_covariates(self) -> int:
@@ -72,47 +68,65 @@ class StructuralDGP(DGP):
     def plugins(self) -> tuple[Plugin, ...]:
         return (self.process.plugin,) if isinstance(self.process, PluginProcess) else ()
 
-    def describe(self) -> dict[str, str]:
-        return self.process.describe()
+    @property
+    def arms(self) -> tuple[str, ...]:
+        return tuple(map(str, range(1, self.process.arms))) if self.process.arms > 2 else ()
 
     @property
     def warnings(self) -> list[str]:
         text = self.describe().get(DATA_WARNINGS)
         return [text] if text else []
 
+    def describe(self) -> dict[str, str]:
+        texts = self.process.describe()
+        for design in self.model.designs:
+            texts |= design.describe()
+        return texts
+
     def shape(self, n: int) -> tuple[int, int]:
-        return n, self.n_covariates
+        return ceil(n * self._at(n).rows_for_each), self.n_covariates
 
     def require_defined(self, estimand: str) -> None:
-        require_choice("estimand", estimand, DEFINITIONS)
-        require_defined(self, estimand)
+        with at_place(f"DGP {self.name!r}"):
+            require_choice("estimand", estimand, [*DEFINITIONS, SAMPLE_EFFECT])
+            if estimand == SAMPLE_EFFECT:
+                return
+            for model in self.models.values():
+                model.require_suitable(estimand)
+                for arm in range(1, self.process.arms):
+                    require_defined(_target(model, estimand), estimand, arm)
 
     def truth(self, estimand: str, arm: str | None, n: int) -> Truth:
-        return compute_truth(self, estimand)
+        if estimand == SAMPLE_EFFECT:
+            return PER_SAMPLE
+        with at_place(f"DGP {self.name!r}"):
+            return integrated_truth(_target(self._at(n), estimand), estimand, int(arm or 1))
 
     def truth_key(self, estimand: str, arm: str | None, n: int) -> tuple[object, ...]:
-        return self.fingerprint, estimand, TRUTH_VERSION
+        further = {"arm": arm, "n": n if self.process.uses_n else None}
+        key = self.fingerprint, estimand, TRUTH_VERSION
+        return (*key, further) if any(further.values()) else key
 
     def draw(self, seed: int, n: int) -> Drawn:
-        sample = self.sample(uniforms(seed, sum(self.process.draws), n))
-        return _Drawn(sample, tuple(self.process.covariates))
+        model = self._at(n)
+        return StructuralDrawn(model, model.rows(seed, n))
 
     def example(self) -> Sample:
+        if self.model.designs:
+            n = max(FEWEST_EXAMPLE_CLUSTERS, round(EXAMPLE_ROWS / self.model.rows_for_each))
+            return self.model.sample(self.model.rows(0, n))
         # The DGP has passed on these points: a rare fault elsewhere stays a counted failure.
-        return self.sample(probe_points(sum(self.process.draws), rows=1)[:, :EXAMPLE_ROWS])
+        points = probe_points(sum(self.process.draws), rows=1)
+        return self.model.sample(Rows(points[:, :EXAMPLE_ROWS]))
 
-    def sample(self, points: np.ndarray) -> Sample:
-        """The observations that a (draws, n) array of uniforms maps to."""
-        for_covariates, for_treatment, for_outcome = self.process.draws.split(points)
-        population = self.process.population(for_covariates)
-        covariates = population.covariates()
-        treatment = population.treatment(for_treatment)
-        outcome = population.outcome(treatment, for_outcome)
-        if self.binary_outcome and not _is_binary(outcome):
-            raise InputError("outcome: it was taken for binary, but has a rare third value.")
-        names = tuple(self.process.covariates.values())
-        oracle = DGPOracle(self.process, for_covariates.copy())
-        return Sample(covariates, treatment, outcome, self.binary_outcome, names, oracle=oracle)
+    def _at(self, n: int) -> Model:
+        if not self.process.uses_n:
+            return self.model
+        return self.models.get(n) or replace(self.model, process=self.process.at(n))
+
+
+def _target(model: Model, estimand: str) -> Process:
+    return model.target(getattr(DEFINITIONS[estimand], "is_time", False)).essential()
 
 
 def expand(entry: str | Mapping[str, Any], context: Context) -> list[StructuralDGP]:
@@ -128,7 +142,8 @@ def expand(entry: str | Mapping[str, Any], context: Context) -> list[StructuralD
     family = entry["name"]
     with at_place(f"DGP {family!r}"):
         grid = parameter_grid(entry.get("parameters", {}))
-        process_for = _read_entry(entry, context.base_dir)
+        designs = [kind(entry, context.horizon) for kind in DESIGNS if kind.keys.keys() & entry]
+        process_for = _read_entry(entry, designs, context.base_dir)
 
     members = []
     for point in grid:
@@ -136,41 +151,64 @@ def expand(entry: str | Mapping[str, Any], context: Context) -> list[StructuralD
         parameters = {key: choice.value for key, choice in point.items()}
         with at_place(f"DGP {name!r}"):
             process = process_for(parameters)
-            binary = _probe(process)
-        fingerprint = digest(process.identity())
-        members.append(StructuralDGP(name, family, parameters, fingerprint, binary, process))
+            models = _checked_models(process, designs, context.sample_sizes or [EXAMPLE_ROWS])
+        identity = process.identity()
+        if designs:
+            identity = [
+                identity,
+                {next(iter(design.keys)): design.identity() for design in designs},
+            ]
+        members.append(StructuralDGP(name, family, parameters, digest(identity), models))
     return members
 
 
 def _read_entry(
-    entry: Mapping[str, Any], base_dir: Path
+    entry: Mapping[str, Any], designs: list[Design], base_dir: Path
 ) -> Callable[[Mapping[str, float]], Process]:
     """Read what the members of a grid share, once. Gives the process for some parameters."""
     if "plugin" in entry:
-        for key in FORMULA_KEYS:
-            if key in entry:
-                raise InputError(
-                    f"it has both plugin and {key}. Give a plug-in or formulas, not both."
-                )
+        for key in sorted(KEYS.keys() & entry.keys() - {"plugin"}):
+            raise InputError(f"it has both plugin and {key}. Give a plug-in or formulas, not both.")
         return partial(plugin_process, read_plugin(entry["plugin"], base_dir))
-    for key in ("treatment", "outcome") if "data" in entry else FORMULA_KEYS[:3]:
+    extras: dict[str, Written] = {}
+    for design in designs:
+        entry = design.flattened(entry)
+        extras |= design.formulas()
+    for key in (
+        ("treatment", "outcome") if "data" in entry else ("covariates", "treatment", "outcome")
+    ):
         if key not in entry:
             raise InputError(f"{key} is missing. Give covariates (or data), treatment and outcome.")
     if "data" in entry:
         # It brings in pandas, which other studies do without.
         from sptmle.study.dgps.plasmode import read_plasmode
 
-        return read_plasmode(entry, base_dir).process
+        return read_plasmode(entry, extras, base_dir).process
     if isinstance(entry["covariates"], list):
         raise InputError(
             "covariates lists columns, but it has no data. Add `data: FILE`, or give each "
             'covariate a formula, as in {W: "normal(0, 1)"}.'
         )
-    return read_definition(entry).process
+    return read_definition(entry, extras).process
 
 
-def _is_binary(values: np.ndarray) -> bool:
-    return bool(np.all((values == 0) | (values == 1)))
+def _checked_models(
+    process: Process, designs: list[Design], sample_sizes: Sequence[int]
+) -> dict[int, Model]:
+    sized = {n: process.at(n) for n in (sample_sizes if process.uses_n else sample_sizes[:1])}
+    binary = True
+    for n, each in sized.items():
+        with at_place(f"at n = {n}") if process.uses_n else nullcontext():
+            binary &= _probe(each)
+            for design in designs:
+                assert isinstance(each, FormulaProcess)
+                design.check(each)
+    for column in sorted({name for x in designs for name in x.columns()} & {*process.covariates}):
+        raise InputError(
+            f"its design adds a column {column} to each sample, and a covariate has that name "
+            "too. Rename the covariate."
+        )
+    return {n: Model(each, designs, binary) for n, each in sized.items()}
 
 
 def _probe(process: Process) -> bool:
@@ -181,8 +219,8 @@ def _probe(process: Process) -> bool:
     population = process.population(for_covariates)
     n = len(population.covariates())
     population.treatment(for_treatment)
-    outcomes = []
-    for arm in 0, 1:
-        outcomes.append(population.outcome(np.full(n, float(arm)), for_outcome))
+    binary = True
+    for arm in range(process.arms):
+        binary &= is_binary(population.outcome(np.full(n, float(arm)), for_outcome))
         population.outcome_moments(arm, for_outcome)
-    return all(map(_is_binary, outcomes))
+    return binary

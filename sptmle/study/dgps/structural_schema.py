@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from sptmle.study.dgps.designs import DESIGNS
+
 KEYS: dict[str, Any] = {
     "data": {
         "description": "A table whose rows are resampled, relative to the study file.",
@@ -39,4 +41,5 @@ KEYS: dict[str, Any] = {
     "treatment": {"$ref": "#/$defs/formula"},
     "outcome": {"$ref": "#/$defs/formula"},
     "plugin": {"$ref": "#/$defs/plugin"},
+    **{key: rule for design in DESIGNS for key, rule in design.keys.items()},
 }

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from importlib import import_module
 from itertools import accumulate
 from typing import Any
@@ -21,7 +22,12 @@ SUM_TOLERANCE = 1e-5
 
 def special(name: str) -> Callable[..., Any]:
     """A function of `scipy.special`, imported only by the studies that use it."""
-    return lambda *arguments: getattr(import_module("scipy.special"), name)(*arguments)
+    return lambda *arguments: _imported(name)(*arguments)
+
+
+@cache
+def _imported(name: str) -> Any:
+    return getattr(import_module("scipy.special"), name)
 
 
 def expit(x: Any) -> Any:
@@ -30,6 +36,11 @@ def expit(x: Any) -> Any:
 
 def logit(p: Any) -> Any:
     return np.log(p) - np.log1p(-p)
+
+
+def everywhere(holds: Any) -> bool:
+    """A replicate makes many checks, and this is several times quicker than `np.all`."""
+    return bool(np.count_nonzero(holds) == holds.size if isinstance(holds, np.ndarray) else holds)
 
 
 def require(valid: Any, values: Any, active: Any, problem: str, advice: str = "") -> None:
@@ -70,7 +81,9 @@ class Distribution:
 
     def domains(self, count: int) -> dict[str, Domain]:
         """The parameters of a call with this many arguments."""
-        further = range(len(self.parameters), count if self.variadic else 0)
+        if not self.variadic:
+            return self.parameters
+        further = range(len(self.parameters), count)
         return self.parameters | {f"p{i}": [*self.parameters.values()][-1] for i in further}
 
 
@@ -212,6 +225,15 @@ DISTRIBUTIONS = {
 }
 
 
+# The usual distributions of a time, whose risk by a horizon is then exact.
+TIME_CDFS: dict[str, Callable[..., Any]] = {
+    "exponential": lambda t, rate: -np.expm1(-rate * t),
+    "weibull": lambda t, shape, scale: -np.expm1(-((t / scale) ** shape)),
+    "gamma": lambda t, shape, scale: special("gammainc")(shape, t / scale),
+    "lognormal": lambda t, meanlog, sdlog: special("ndtr")((np.log(t) - meanlog) / sdlog),
+}
+
+
 def signature(name: str) -> str:
     distribution = DISTRIBUTIONS[name]
     return f"{name}({', '.join(distribution.parameters)}{', ...' * distribution.variadic})"
@@ -231,7 +253,8 @@ def check_arguments(name: str, arguments: list[Any], active: Any = True) -> None
     distribution = DISTRIBUTIONS[name]
     domains = distribution.domains(len(arguments))
     for (parameter, domain), value in zip(domains.items(), arguments, strict=True):
-        problem = f"{parameter} in {signature(name)} must be {domain.description}"
-        require(domain.contains(value), value, active, problem, domain.advice)
+        if not everywhere(valid := domain.contains(value)):
+            problem = f"{parameter} in {signature(name)} must be {domain.description}"
+            require(valid, value, active, problem, domain.advice)
     if distribution.check:
         distribution.check(signature(name), arguments, active)

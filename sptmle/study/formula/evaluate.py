@@ -10,7 +10,14 @@ from typing import Any
 import numpy as np
 
 from sptmle.errors import InputError
-from sptmle.study.formula.distributions import DISTRIBUTIONS, Moments, check_arguments, require
+from sptmle.study.formula.distributions import (
+    DISTRIBUTIONS,
+    TIME_CDFS,
+    Moments,
+    check_arguments,
+    everywhere,
+    require,
+)
 from sptmle.study.formula.functions import COMPARISONS, FUNCTIONS, OPERATORS
 from sptmle.study.formula.parse import Node
 
@@ -31,7 +38,7 @@ class Evaluator:
                 return self.variables[node.name]
             case "draw":
                 self.sampled = True
-                arguments = self._arguments(node, active)
+                arguments = self.arguments(node, active)
                 return DISTRIBUTIONS[node.name].quantile(self.uniforms[int(node.value)], *arguments)
             case "if":
                 test, body, otherwise = node.arguments
@@ -46,6 +53,8 @@ class Evaluator:
                     undecided = undecided & (holds if node.kind == "and" else ~holds)
                 return 1.0 * (undecided if node.kind == "and" else ~undecided)
         values = [self.value(argument, active) for argument in node.arguments]
+        if node.kind == "by":
+            return 1.0 * (values[0] <= values[1])
         if node.kind == "compare":
             holds = np.True_
             for sign, left, right in zip(node.name.split(), values, values[1:], strict=False):
@@ -62,7 +71,7 @@ class Evaluator:
             return self.value(node, active), 0.0
         match node.kind, node.name:
             case "draw", name:
-                return DISTRIBUTIONS[name].moments(*self._arguments(node, active))
+                return DISTRIBUTIONS[name].moments(*self.arguments(node, active))
             case ("operator", "+") | ("function", "sum"):
                 means, variances = zip(
                     *(self.moments(term, active) for term in node.arguments), strict=True
@@ -88,9 +97,13 @@ class Evaluator:
                 p = self._threshold_probability(node, active)
                 if p is not None:
                     return p, p * (1 - p)
+            case "by", _ if (time := node.arguments[0]).is_draw(*TIME_CDFS):
+                limit = self.value(node.arguments[1], active)
+                p = TIME_CDFS[time.name](limit, *self.arguments(time, active))
+                return p, p * (1 - p)
         return self.value(node, active), 0.0
 
-    def _arguments(self, draw: Node, active: Any) -> list[Any]:
+    def arguments(self, draw: Node, active: Any = True) -> list[Any]:
         arguments = [self.value(argument, active) for argument in draw.arguments]
         check_arguments(draw.name, arguments, active)
         return arguments
@@ -105,7 +118,7 @@ class Evaluator:
         gap = Node("operator", "+", (larger, Node("operator", "negate", (smaller,))))
         offset, at_one = (self.value(_with_draw_at(gap, x), active) for x in (0.0, 1.0))
         slope = at_one - offset
-        arguments = self._arguments(draws[0], active)
+        arguments = self.arguments(draws[0], active)
         if np.any(slope * DISTRIBUTIONS[draws[0].name].moments(*arguments)[1] == 0):
             return None
         below = cdf(-offset / slope, *arguments)
@@ -129,6 +142,8 @@ def _with_draw_at(node: Node, value: float) -> Node:
 
 def _apply(node: Node, values: list[Any], active: Any) -> Any:
     result = (FUNCTIONS if node.kind == "function" else OPERATORS)[node.name].apply(*values)
+    if everywhere(np.isfinite(result)):
+        return result
     # An overflow in a few rows is harmless inside 1 / (1 + exp(x)). In a constant it is a mistake.
     broken = (np.isnan(result) if np.ndim(result) else ~np.isfinite(result)) & active
     if broken.any():
@@ -142,5 +157,8 @@ def _apply(node: Node, values: list[Any], active: Any) -> Any:
 
 
 def finite_column(values: Any, n: int, what: str = "the value") -> np.ndarray:
-    require(np.isfinite(values), values, True, f"{what} must be a finite number")
-    return np.array(np.broadcast_to(values, n), dtype=np.float64)
+    if not everywhere(finite := np.isfinite(values)):
+        require(finite, values, True, f"{what} must be a finite number")
+    column = np.empty(n)
+    column[:] = values
+    return column

@@ -7,8 +7,10 @@ from collections.abc import Iterable
 
 from sptmle.errors import InputError
 
-MAX_COVARIATES = 100
+MAX_COVARIATES = 1000
 RESERVED = ("A", "Y", "pi")
+# The variable that `n` stands for, unless a covariate or a column has that name.
+SAMPLE_SIZE = "sample size"
 NAME_RANGE = re.compile(r"\b([^\W\d]\w*?)(\d{1,9})\s*\.\.\s*\1(\d{1,9})\b")
 
 
@@ -65,4 +67,6 @@ def unquoted(variable: str) -> str:
 
 def as_typed(variable: str) -> str:
     """The shortest way to write a variable in a formula."""
+    if variable == SAMPLE_SIZE:
+        return "n"
     return unquoted(variable) if _is_plain(unquoted(variable)) else variable

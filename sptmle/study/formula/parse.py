@@ -8,8 +8,8 @@ from typing import NamedTuple
 from sptmle.errors import InputError, suggest
 from sptmle.study.formula.distributions import DISTRIBUTIONS, in_order, signature
 from sptmle.study.formula.functions import FUNCTIONS
-from sptmle.study.formula.names import as_typed, quoted
-from sptmle.study.formula.syntax import MAX_DEPTH, TOO_DEEP, syntax_tree
+from sptmle.study.formula.names import SAMPLE_SIZE, as_typed, quoted
+from sptmle.study.formula.syntax import JOINT, MAX_DEPTH, TOO_DEEP, syntax_tree
 
 CONSTANTS = {"pi": pi}
 
@@ -41,7 +41,7 @@ _OF_A_COLUMN = {
 class Node(NamedTuple):
     """A DGP's fingerprint, and so its random numbers, come from these fields: keep them stable."""
 
-    # number, variable, operator, function, compare, and, or, if, or draw
+    # number, variable, operator, function, compare, and, or, if, draw, or by (a time is reached)
     kind: str
     name: str = ""
     arguments: tuple["Node", ...] = ()
@@ -58,6 +58,9 @@ class Node(NamedTuple):
 
     def draws(self) -> int:
         return sum(node.kind == "draw" for node in self.walk())
+
+    def is_draw(self, *distributions: str) -> bool:
+        return self.kind == "draw" and self.name in distributions
 
 
 def parse(
@@ -193,6 +196,8 @@ class _Translator:
             )
         if quoted(name) in self.variables:
             return Node("variable", quoted(name))
+        if name == "n" and SAMPLE_SIZE in self.variables:
+            return Node("variable", SAMPLE_SIZE)
         if name in DISTRIBUTIONS:
             raise InputError(f"unknown name {name!r}. The distribution is {signature(name)}.")
         known = [*map(as_typed, self.variables), *self.numbers]
@@ -228,8 +233,13 @@ def _function_arguments(name: str, call: ast.Call) -> list[ast.expr]:
             "mean, sum, min and max combine several values of that row, as in mean(W1, W2). "
             "Write the population's value as a number, or write the DGP with `generate`."
         )
+    if name == JOINT:
+        raise InputError(
+            f"{JOINT} must be the whole formula of a range of variables, as in "
+            f'W1..W5: "{JOINT}(0, 1, 0.5)". Other formulas may then use those.'
+        )
     if name not in counts:
-        nearest = suggest(_KNOWN_AS.get(name, name), [*DISTRIBUTIONS, *counts])
+        nearest = suggest(_KNOWN_AS.get(name, name), [*DISTRIBUTIONS, JOINT, *counts])
         raise InputError(f"unknown function {name!r}. {nearest}")
     fewest, most = counts[name]
     if call.keywords or not fewest <= len(call.args) <= most:

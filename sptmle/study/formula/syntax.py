@@ -9,6 +9,9 @@ from sptmle.errors import InputError
 from sptmle.study.formula.names import NAME_RANGE, expand_range
 
 MAX_CHARACTERS = 2000
+# The one call that may hold lists, and so a whole matrix.
+JOINT = "mvnormal"
+MAX_JOINT_CHARACTERS = 200_000
 MAX_DEPTH = 30
 TOO_DEEP = f"the formula is nested more than {MAX_DEPTH} levels deep. Simplify it."
 
@@ -28,9 +31,10 @@ def names_in(text: str) -> set[str]:
 @lru_cache(maxsize=256)
 def syntax_tree(text: str) -> ast.expr:
     """A name in backticks is a `Name` that keeps them."""
-    if len(text) > MAX_CHARACTERS:
+    limit = MAX_JOINT_CHARACTERS if text.lstrip().startswith(JOINT) else MAX_CHARACTERS
+    if len(text) > limit:
         raise InputError(
-            f"the formula has {len(text)} characters, and the limit is {MAX_CHARACTERS}. "
+            f"the formula has {len(text)} characters, and the limit is {limit}. "
             "Shorten it, or write a plug-in."
         )
     parts = _VERBATIM.split(text)

@@ -1,10 +1,11 @@
 """A DGP's efficiency bound: the variance of the efficient influence function.
 
-For the effect in one arm it is that of an unknown propensity (Hahn 1998, On the role of the
+For an effect that is weighted by the chances of the arms, such as that on the treated,
+it is that of an unknown propensity (Hahn 1998, On the role of the
 propensity score in efficient semiparametric estimation of average treatment effects, theorem 1).
 """
 
-from math import isfinite, nan
+from math import isfinite, nan, prod
 from typing import NamedTuple
 
 import numpy as np
@@ -28,15 +29,15 @@ class Target(NamedTuple):
     arms: tuple[int, ...]
     means: np.ndarray
     gradient: np.ndarray
-    # The arm whose members the means are over, and its probability. None and 1 for everyone.
-    among: int | None
+    # The arms whose chances multiply the density of the covariates, and that product's mean.
+    among: tuple[int, ...]
     share: float
 
 
 def efficiency_bound(process: Process, target: Target) -> float:
     """NaN if it is infinite or unknown."""
     # It would take the regressions on the covariates alone, and under confounding there is none.
-    if process.hidden:
+    if process.hidden or not process.has_bound:
         return nan
     scrambles = scrambles_for(process, process.draws.covariates + 2 * process.draws.outcome)
     totals = np.zeros(len(scrambles))
@@ -49,35 +50,41 @@ def efficiency_bound(process: Process, target: Target) -> float:
 
 
 def _influence_variance(process: Process, target: Target, points: np.ndarray) -> float:
-    """E[s^2 sum_a c_a^2 Var(Y | a, W) / P(a | W) + s (sum_a c_a (E[Y | a, W] - m_a))^2] / E[s]^2.
+    """E[s^2 sum_a c_a^2 Var(Y | a, W) / g_a + d^2 (sum_a c_a (E[Y | a, W] - m_a))^2] / E[s]^2.
 
-    Here c is the gradient, m the means, and s the probability given W of being averaged over.
-    Where the outcome's moments still hold noise, two independent copies of it are unbiased for
-    both terms: half their squared gap is its variance, and their product is the squared mean.
+    Here c is the gradient, m the means, g_a the chance of arm a given W, and s the product of
+    those that the estimand is weighted by. d is s plus its slope in g times the error of g as a
+    guess of the arm, which for the treated is just A. Where the outcome's moments still hold
+    noise, two independent copies of it are unbiased for both terms: half their squared gap is its
+    variance, and their product is the squared mean.
     """
     for_covariates, noise = np.split(points, [process.draws.covariates])
     population, n = process.population(for_covariates), points.shape[1]
-    propensity = _propensity(population, process.draws.treatment)
-    chances = 1 - propensity, propensity
-    included = 1.0 if target.among is None else chances[target.among]
+    chances = _chances(population, process.draws.treatment)
+    weight = prod(chances[arm] for arm in target.among)
+    # Without dividing, since an arm that is averaged over may have chance 0 for some W.
+    slopes = {a: prod(chances[b] for b in target.among if b != a) for a in target.among}
     within, between = np.zeros(n), np.zeros((2, n))
-    for arm, mean, weight in zip(target.arms, target.means, target.gradient, strict=True):
+    for arm, mean, factor in zip(target.arms, target.means, target.gradient, strict=True):
         (m1, v1, _), (m2, v2, _) = (population.outcome_moments(arm, x) for x in np.split(noise, 2))
-        variance = weight**2 * ((v1 + v2 + (m1 - m2) ** 2) / 2)
-        # The arm that is averaged over may have probability 0 for some W.
-        within += variance if arm == target.among else included * variance / chances[arm]
-        between += weight * (np.array([m1, m2]) - mean)
-    return float(np.mean(included * (within + between[0] * between[1]))) / target.share**2
+        variance = factor**2 * ((v1 + v2 + (m1 - m2) ** 2) / 2)
+        within += variance * (slopes[arm] if arm in slopes else weight / chances[arm])
+        between += factor * (np.array([m1, m2]) - mean)
+    squared = sum(
+        chance * (weight * (1 - len(slopes)) + slopes.get(arm, 0)) ** 2
+        for arm, chance in enumerate(chances)
+    )
+    return float(np.mean(weight * within + squared * between[0] * between[1])) / target.share**2
 
 
-def _propensity(population: Population, draws: int) -> np.ndarray:
-    """P(A = 1 | W), and NaN where it cannot be had."""
+def _chances(population: Population, draws: int) -> np.ndarray:
+    """Of each arm given W, and NaN where they cannot be had."""
     from scipy.stats import qmc
 
-    middle = population.treatment_moments(np.full((draws, 1), 0.5))
+    middle = population.chances(np.full((draws, 1), 0.5))
     if middle.exact:
         return middle.mean
     noise = qmc.Sobol(draws, scramble=False).random_base2(LOG2_NOISE_POINTS)
     noise += 0.5 / len(noise)
-    average = sum(population.treatment_moments(x[:, None]).mean for x in noise) / len(noise)
-    return np.where(np.minimum(average, 1 - average) < SMALLEST_AVERAGED_PROPENSITY, nan, average)
+    average = sum(population.chances(x[:, None]).mean for x in noise) / np.float64(len(noise))
+    return np.where(average.min(axis=0) < SMALLEST_AVERAGED_PROPENSITY, nan, average)

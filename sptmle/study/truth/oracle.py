@@ -48,18 +48,21 @@ class DGPOracle:
 
     @cached_property
     def _propensity(self) -> np.ndarray:
+        def chance(arm: int, population: Population, noise: np.ndarray) -> Conditional:
+            chances = population.chances(noise)
+            return chances._replace(mean=chances.mean[arm])
+
+        treated = []
         with at_place("the oracle"):
-            mean, excess = self._mean(
-                "treatment",
-                lambda population, noise: population.treatment_moments(noise),
-                _propensity_excess,
-            )
-            if not excess <= PROPENSITY_ERROR_LIMIT / PROPENSITY_TOLERANCE:
-                raise InputError(
-                    "the propensity has no closed form, and is too near 0 or 1 to integrate. "
-                    "Write the treatment as bernoulli(p) with no draw inside p."
-                )
-        return mean
+            for arm in range(1, self.process.arms):
+                mean, excess = self._mean("treatment", partial(chance, arm), _propensity_excess)
+                if not excess <= PROPENSITY_ERROR_LIMIT / PROPENSITY_TOLERANCE:
+                    raise InputError(
+                        "the propensity has no closed form, and is too near 0 or 1 to integrate. "
+                        "Write the treatment as bernoulli(p) with no draw inside p."
+                    )
+                treated.append(mean)
+        return treated[0] if len(treated) == 1 else np.array([1 - sum(treated), *treated])
 
     @cached_property
     def _outcome(self) -> np.ndarray:
@@ -67,7 +70,10 @@ class DGPOracle:
             return population.outcome_moments(arm, noise)
 
         with at_place("the oracle"):
-            arms = [self._mean("outcome", partial(moments, arm), _outcome_excess) for arm in (0, 1)]
+            arms = [
+                self._mean("outcome", partial(moments, arm), _outcome_excess)
+                for arm in range(self.process.arms)
+            ]
         return np.array([mean for mean, _ in arms])
 
     def _mean(self, name: str, part: Part, excess: Excess) -> tuple[np.ndarray, float]:

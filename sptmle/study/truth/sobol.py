@@ -18,6 +18,8 @@ SCRAMBLES = 16
 ERROR_MULTIPLE = 4.07
 # The fewest points in a batch over a DGP's population.
 BATCH = 2**13
+# With hundreds of draws a row, a batch is made smaller so as to hold about this many uniforms.
+BATCH_UNIFORMS = 2**21
 
 
 class Scramble:
@@ -50,7 +52,8 @@ class Scramble:
 
 def scrambles_for(process: Process, dimension: int) -> list[Scramble]:
     """Sequences whose first coordinates are the uniforms of the DGP's covariates."""
-    return [Scramble(dimension, seed, BATCH, process.rows) for seed in range(SCRAMBLES)]
+    least = min(BATCH, BATCH_UNIFORMS // max(dimension, 1))
+    return [Scramble(dimension, seed, least, process.rows) for seed in range(SCRAMBLES)]
 
 
 def half_width(estimates: np.ndarray) -> Any:
