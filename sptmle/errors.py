@@ -11,6 +11,10 @@ class InputError(ValueError):
     """A mistake in the user's data, settings or files. The message names the cause and the fix."""
 
 
+class MissingSoftware(InputError):
+    """R or one of its packages is absent. That stops a job, and is never stored as a failure."""
+
+
 class EstimationError(RuntimeError):
     """These data admit no estimate. The message is a fixed phrase, so failures group by cause."""
 

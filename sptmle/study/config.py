@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from sptmle.errors import InputError, require_choice
-from sptmle.study.dgps.base import DGP, Context
+from sptmle.study.context import Context
+from sptmle.study.dgps.base import DGP
+from sptmle.study.dgps.incomplete import imputed
 from sptmle.study.dgps.kinds import expand_dgp
 from sptmle.study.dgps.process import at_place
 from sptmle.study.estimators.entries import Estimator, read_estimator
@@ -17,6 +19,9 @@ from sptmle.study.file.estimator_grids import expand_estimator
 from sptmle.study.file.schema import validated
 from sptmle.study.file.yaml_file import read_study_file
 from sptmle.study.grids import MAX_MEMBERS
+from sptmle.study.limits import require_within_limits
+from sptmle.study.plugins.inputs import locate_input
+from sptmle.study.r.session import quietly
 
 
 @dataclass(frozen=True)
@@ -39,9 +44,9 @@ class Study:
     # The estimator that the others are compared with.
     reference: str | None
     horizon: float | None
-    # Files and folders that any of the user's functions may read, relative to `base_dir`.
-    inputs: tuple[str, ...]
-    base_dir: Path
+    # The declared files and folders, by the fingerprint of each DGP or estimator that has any.
+    inputs: Mapping[str, tuple[Path, ...]]
+    recheck_seconds: float
     _config: dict[str, Any] = field(repr=False)
 
     @property
@@ -61,6 +66,7 @@ def load_study(path: str | Path, overrides: Mapping[str, Any] | None = None) -> 
     return resolve_study(_merged(read_study_file(path), overrides or {}), path.parent)
 
 
+@quietly()
 def resolve_study(raw: Mapping[str, Any], base_dir: Path) -> Study:
     """Check a study. Plug-ins are looked for in `base_dir`, then in the working directory."""
     config = validated(raw)
@@ -71,14 +77,21 @@ def resolve_study(raw: Mapping[str, Any], base_dir: Path) -> Study:
         tuple(config["sample_sizes"]),
         estimands,
         config.get("horizon"),
-        config.get("rscript", "Rscript"),
+        _rscript(config.get("rscript", "Rscript"), Path(base_dir)),
+        config["replicate_timeout"],
     )
     entries = _expanded("estimators", map(expand_estimator, config["estimators"]))
-    estimators = [read_estimator(entry, Path(base_dir)) for entry in entries]
+    estimators = [read_estimator(entry, context) for entry in entries]
+    estimator_inputs = zip(estimators, entries, strict=True)
     _require_unique("estimators", (estimator.name for estimator in estimators))
     dgps = _expanded("dgps", (expand_dgp(entry, context) for entry in config["dgps"]))
     _require_unique("dgps", (e if isinstance(e, str) else e["name"] for e in config["dgps"]))
     _require_unique("dgps", (dgp.name for dgp in dgps))
+    families = {entry["name"]: entry for entry in config["dgps"] if not isinstance(entry, str)}
+    dgp_inputs = ((dgp, families.get(dgp.family, dgp.family)) for dgp in dgps)
+    require_within_limits(
+        config["replicates"], config["sample_sizes"], len(dgps), len(estimands), len(estimators)
+    )
     if "x" in config.get("figure", {}):
         parameters = dict.fromkeys(name for dgp in dgps for name in dgp.parameters)
         require_choice("figure x", config["figure"]["x"], ["n", "estimator", *parameters])
@@ -102,8 +115,10 @@ def resolve_study(raw: Mapping[str, Any], base_dir: Path) -> Study:
         figure=config.get("figure", {}),
         reference=config.get("reference"),
         horizon=context.horizon,
-        inputs=tuple(config.get("inputs", ())),
-        base_dir=context.base_dir.absolute(),
+        inputs=_inputs(
+            [*dgp_inputs, *estimator_inputs], config.get("inputs", []), context.base_dir
+        ),
+        recheck_seconds=config["recheck_seconds"],
         _config=config,
     )
 
@@ -112,6 +127,25 @@ def _estimands(given: str | list[str]) -> tuple[str, ...]:
     if isinstance(given, str) and "," in given:
         raise InputError("estimand: put several in brackets, as in [ate, att].")
     return (given,) if isinstance(given, str) else tuple(given)
+
+
+def _rscript(given: str, base_dir: Path) -> str:
+    """A bare name is left for each worker to find on its own PATH."""
+    return str((base_dir / Path(given).expanduser()).absolute()) if "/" in given else given
+
+
+def _inputs(
+    entries: Iterable[tuple[DGP | Estimator, Any]], shared: list[str], base_dir: Path
+) -> dict[str, tuple[Path, ...]]:
+    """The study's own `inputs` go to each DGP and estimator that runs a function of the user's."""
+    for_all = [locate_input(name, base_dir) for name in shared]
+    found: dict[str, tuple[Path, ...]] = {}
+    for owner, entry in entries:
+        own = [] if isinstance(entry, str) else entry.get("inputs", [])
+        paths = [*(for_all if owner.plugins else []), *(locate_input(x, base_dir) for x in own)]
+        if paths:
+            found[owner.fingerprint] = tuple(sorted({*paths, *found.get(owner.fingerprint, ())}))
+    return found
 
 
 def _merged(base: Any, overrides: Any) -> Any:
@@ -138,10 +172,11 @@ def _require_unique(key: str, names: Iterable[str]) -> None:
 def _try_estimators(
     estimators: list[Estimator], dgps: list[DGP], largest_n: int, estimands: tuple[str, ...]
 ) -> None:
+    estimators = [estimator for estimator in estimators if estimator.analysis is None]
     tried = set()
-    for dgp in dgps:
+    for dgp in dgps if estimators else ():
         with at_place(f"DGP {dgp.name!r}"):
-            sample = dgp.example()
+            sample = imputed(dgp.example())
         # The members of a grid mostly have the same covariates, but each has an oracle of its own.
         kind = dgp.family, sample.binary_outcome, sample.covariates
         for estimator in estimators:

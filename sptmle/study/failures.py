@@ -4,6 +4,8 @@ import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from sptmle.errors import MissingSoftware
+
 MAX_CAUSE_LENGTH = 200
 # Parts of the causes of stored failures, by which they are known later.
 CRASHED = "crashed its process"
@@ -11,11 +13,19 @@ TIMED_OUT = "ran longer than replicate_timeout"
 _MACHINE_ERRNOS = (errno.ENOSPC, errno.EDQUOT, errno.ENOMEM, errno.EMFILE, errno.EIO, errno.ESTALE)
 
 
+class RError(Exception):
+    """R's own message, or how it crashed."""
+
+
+class RWarning(UserWarning):
+    """R's own message."""
+
+
 def is_machine_fault(error: BaseException | None) -> bool:
     """Whether a rerun might succeed. Such an error stops the job, and is never stored."""
     seen = set()
     while error is not None and id(error) not in seen:
-        if isinstance(error, MemoryError | KeyboardInterrupt):
+        if isinstance(error, MemoryError | KeyboardInterrupt | MissingSoftware):
             return True
         if isinstance(error, OSError) and error.errno in _MACHINE_ERRNOS:
             return True
@@ -24,10 +34,13 @@ def is_machine_fault(error: BaseException | None) -> bool:
     return False
 
 
+def one_line(message: object) -> str:
+    """Short, and fit to be stored as UTF-8."""
+    return " ".join(str(message).split()).encode(errors="replace").decode()[:MAX_CAUSE_LENGTH]
+
+
 def describe_error(error: BaseException) -> str:
-    """One short line that can be stored as UTF-8."""
-    message = " ".join(str(error).split()).encode(errors="replace").decode()
-    return f"{type(error).__name__}: {message}".removesuffix(": ")[:MAX_CAUSE_LENGTH]
+    return one_line(f"{type(error).__name__}: {error}").removesuffix(":")
 
 
 @contextmanager

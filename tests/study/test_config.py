@@ -46,6 +46,9 @@ def test_the_schema_agrees_with_the_library():
         "options",
         "grid",
         "inputs",
+        "analyse",
+        "use_design",
+        "missing",
     }
     assert keys == {"method", *SHARED}.union(*map(settings_of, METHODS.values()))
 

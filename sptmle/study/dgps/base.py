@@ -2,27 +2,19 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from math import nan
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sptmle.estimators.records import Sample
-from sptmle.study.plugins.source import Plugin
+from sptmle.study.context import Context as Context
+from sptmle.study.dgps.incomplete import complete_cases, imputed
+from sptmle.study.plugins.function import UserFunction
+from sptmle.study.r.function import SentTable
+from sptmle.study.r.script import Held
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-@dataclass(frozen=True)
-class Context:
-    """What the rest of the study file tells each of its entries."""
-
-    # Where the files that an entry names are looked for.
-    base_dir: Path
-    sample_sizes: tuple[int, ...] = ()
-    estimands: tuple[str, ...] = ()
-    horizon: float | None = None
-    rscript: str = "Rscript"
 
 
 @dataclass(frozen=True)
@@ -56,6 +48,17 @@ class Drawn(ABC):
         If it has subgroups, they are 0 and 1, and the truths are those of subgroup 1.
         """
 
+    def sample_for(self, missing: str) -> Sample:
+        """With the rows that have missing values dropped, or else with no gap in W."""
+        return complete_cases(self.sample()) if missing == "drop" else imputed(self.sample())
+
+    def table_in_r(self) -> Held:
+        return self._sent_table
+
+    @cached_property
+    def _sent_table(self) -> SentTable:
+        return SentTable(self.table())
+
     def truth(self, estimand: str, arm: str | None) -> float | None:
         """The replicate's own truth, where the DGP's is `PER_SAMPLE`."""
         return None
@@ -74,11 +77,16 @@ class DGP(ABC):
     fingerprint: str
 
     @property
-    def plugins(self) -> tuple[Plugin, ...]:
+    def seed_key(self) -> str:
+        """What its random numbers are derived from, beside the seed, n and the replicate."""
+        return self.fingerprint
+
+    @property
+    def plugins(self) -> tuple[UserFunction, ...]:
         """The user's functions that make its data."""
         return ()
 
-    def truth_plugins(self, estimand: str) -> tuple[Plugin, ...]:
+    def truth_plugins(self, estimand: str) -> tuple[UserFunction, ...]:
         """The user's functions that make this truth."""
         return self.plugins
 

@@ -3,12 +3,32 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sptmle.study.dgps import structural, structural_schema
-from sptmle.study.dgps.base import DGP, Context
+from sptmle.errors import InputError
+from sptmle.study.context import Context
+from sptmle.study.dgps import generated, structural, structural_schema
+from sptmle.study.dgps.base import DGP
 
 # The JSON schema of each key that some kind takes.
-KEYS = structural_schema.KEYS
+KEYS = structural_schema.KEYS | generated.KEYS
 
 
 def expand_dgp(entry: str | Mapping[str, Any], context: Context) -> Sequence[DGP]:
-    return structural.expand(entry, context)
+    if isinstance(entry, str) or not entry.keys() & generated.KEYS:
+        return structural.expand(entry, context)
+    if "generate" not in entry:
+        key = min(entry.keys() & generated.KEYS)
+        raise InputError(
+            f"DGP {entry['name']!r}: `{key}` goes with `generate`. Other DGPs have their truths "
+            "computed, and their columns are the covariates, A and Y."
+        )
+    for key in sorted(entry.keys() & structural_schema.KEYS):
+        advice = (
+            " Name its columns under `roles`."
+            if key in generated.ROLES_SCHEMA["properties"]
+            else ""
+        )
+        raise InputError(
+            f"DGP {entry['name']!r}: it has both generate and {key}, but `generate` makes the "
+            f"whole table.{advice}"
+        )
+    return generated.expand(entry, context)

@@ -1,6 +1,7 @@
-"""A DGP's `parameters`: numbers or constant formulas, and the grid that they span."""
+"""A DGP's `parameters`: numbers, constant formulas or text, and the grid that they span."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -24,17 +25,35 @@ TABLE_COLUMNS = {
 }
 
 
-def parameter_grid(parameters: Mapping[str, Any]) -> list[dict[str, Choice]]:
-    axes = {}
+def parameter_grid(
+    parameters: Mapping[str, Any], allows_text: bool = False
+) -> list[dict[str, Choice]]:
+    axes, read = {}, _text_or_number if allows_text else _number
     for name, given in parameters.items():
         if name in TABLE_COLUMNS or name.endswith("_mcse"):
             raise InputError(f"the parameter {name!r} has the name of a table column. Rename it.")
         with at_place(f"parameter {name}"):
-            axes[name] = [_choice(name, x) for x in (given if isinstance(given, list) else [given])]
+            axes[name] = [read(name, x) for x in (given if isinstance(given, list) else [given])]
     return grid_points(axes, "DGPs")
 
 
-def _choice(name: str, given: float | str) -> Choice:
+def _text_or_number(name: str, given: float | str) -> Choice:
+    """Only text with parentheses can be a constant: 70/30 and 10-20 may well be labels."""
+    if isinstance(given, bool):
+        return Choice(f"{name}={str(given).lower()}", given)
+    if not isinstance(given, str):
+        return _number(name, given)
+    if "(" in given:
+        with suppress(InputError):
+            return _number(name, given)
+    if not given.isprintable():
+        raise InputError(f"{given!r} must be visible text on one line.")
+    return Choice(f"{name}={given}", given)
+
+
+def _number(name: str, given: float | str) -> Choice:
+    if isinstance(given, bool):
+        raise InputError("it must be a number. Write 1 for true and 0 for false.")
     if isinstance(given, str):
         return Choice(f"{name}={''.join(given.partition('#')[0].split())}", _constant(given))
     return Choice(f"{name}={shortest(given)}", given)

@@ -1,4 +1,4 @@
-"""A scikit-learn transformer or learner, as a study file names it."""
+"""A scikit-learn transformer or learner, or an R learner, as a study file names it."""
 
 import inspect
 import json
@@ -6,12 +6,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from sptmle.errors import InputError, require_choice
+from sptmle.study.context import Context
 from sptmle.study.failures import blaming
-from sptmle.study.plugins.source import Plugin, read_plugin
+from sptmle.study.functions import Function, read_function
+from sptmle.study.r.function import RFunction
+from sptmle.study.r.learner import RLearner
 
 # None of these takes code or a path as an option, so naming one runs nothing of the file's own.
 _TRANSFORMERS = {
@@ -62,7 +64,7 @@ class Recipe:
     """Not the object itself, whose class a worker may be unable to import."""
 
     setting: str
-    source: str | Plugin
+    source: str | Function
     # As JSON, to be hashable.
     options: str
 
@@ -78,7 +80,7 @@ class Recipe:
     def build(self) -> Any:
         return _build(self)
 
-    def plugins(self) -> list[Plugin]:
+    def plugins(self) -> list[Function]:
         return [] if isinstance(self.source, str) else [self.source]
 
 
@@ -98,33 +100,36 @@ class StackRecipe:
     def build(self) -> Any:
         return [each if isinstance(each, str) else each.build() for each in self.members]
 
-    def plugins(self) -> list[Plugin]:
+    def plugins(self) -> list[Function]:
         return [p for each in self.members if isinstance(each, Recipe) for p in each.plugins()]
 
 
 def read_recipe(
-    setting: str, entry: Any, base_dir: Path, built_in: tuple[str, ...]
+    setting: str, entry: Any, context: Context, built_in: tuple[str, ...]
 ) -> Recipe | StackRecipe:
     """`built_in` names may be members of a stack, and are offered when a name is misspelt."""
     if not isinstance(entry, list):
-        return _read_one(setting, entry, base_dir, built_in)
+        return _read_one(setting, entry, context, built_in)
     return StackRecipe(
-        tuple(e if e in built_in else _read_one(setting, e, base_dir, built_in) for e in entry)
+        tuple(e if e in built_in else _read_one(setting, e, context, built_in) for e in entry)
     )
 
 
 def _read_one(
-    setting: str, entry: str | Mapping[str, Any], base_dir: Path, built_in: tuple[str, ...]
+    setting: str, entry: str | Mapping[str, Any], context: Context, built_in: tuple[str, ...]
 ) -> Recipe:
     kind = KINDS[setting]
     given: Mapping[str, Any] = {kind.key: entry} if isinstance(entry, str) else entry
     if (kind.key in given) == ("plugin" in given):
         raise InputError(f"give either a {kind.key} or a plugin.")
     options = given.get("options", {})
-    source: str | Plugin
+    source: str | Function
     if "plugin" in given:
-        source = read_plugin(given["plugin"], base_dir)
-        source.require_signature((), options)
+        source = read_function(given["plugin"], context)
+        if not isinstance(source, RFunction):
+            source.require_signature((), options)
+        elif kind is not LEARNER:
+            raise InputError("a basis must be a Python function. An R function can be a learner.")
     else:
         name, classes = given[kind.key], kind.classes()
         source = name.rpartition(".")[2] if name.startswith("sklearn.") else name
@@ -139,6 +144,8 @@ def _read_one(
 def _build(recipe: Recipe) -> Any:
     """Cached, so that estimators with equal recipes hold one object and can share its fit."""
     kind, options = KINDS[recipe.setting], json.loads(recipe.options)
+    if isinstance(recipe.source, RFunction):
+        return RLearner(recipe.source, options)
     if isinstance(recipe.source, str):
         make = kind.classes()[recipe.source]
         for name in _RANGES & set(options):

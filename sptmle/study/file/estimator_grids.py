@@ -27,13 +27,17 @@ def expand_estimator(entry: str | Mapping[str, Any]) -> list[str | dict[str, Any
 
 
 def _family(entry: Mapping[str, Any]) -> str:
-    return entry.get("name") or entry.get("method") or entry.get("plugin", "").rpartition(":")[2]
+    return entry.get("name") or entry.get("method") or _function(entry).rpartition(":")[2]
+
+
+def _function(entry: Mapping[str, Any]) -> str:
+    return entry.get("plugin") or entry.get("analyse", "")
 
 
 def _axis(key: str, given: Any, fixed: Mapping[str, Any]) -> list[Choice]:
-    if key in ("name", "plugin", "options", "grid"):
+    if key in ("name", "plugin", "analyse", "inputs", "options", "grid"):
         raise InputError(f"a grid cannot vary {key}. List settings, or a plug-in's own options.")
-    if key in (fixed.get("options", {}) if "plugin" in fixed else fixed):
+    if key in (fixed.get("options", {}) if _function(fixed) else fixed):
         raise InputError(f"{key} is both in its grid and outside it. Keep one.")
     if isinstance(given, Mapping):
         if given.keys() & {"learner", "transformer", "plugin", "options"}:
@@ -60,7 +64,7 @@ def _shown(value: Any) -> str:
 
 def _member(fixed: dict[str, Any], point: dict[str, Choice]) -> dict[str, Any]:
     values = {key: choice.value for key, choice in point.items()}
-    if "plugin" in fixed:
+    if _function(fixed):
         member = fixed | {"options": fixed.get("options", {}) | values}
     else:
         # A name that is a method stands for it, which the member's longer name would not.

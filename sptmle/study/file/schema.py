@@ -10,6 +10,7 @@ from typing import Any
 from sptmle.errors import InputError, suggest
 from sptmle.reporting.measure_names import MEASURE_NAMES
 from sptmle.study.dgps.kinds import KEYS as DGP_KEYS
+from sptmle.study.estimators.view import KEYS as VIEW_KEYS
 from sptmle.study.file.estimator_schema import estimator_schema
 from sptmle.study.file.yaml_file import NUMBER, WHOLE_NUMBER, parse_yaml
 
@@ -36,6 +37,7 @@ def schema() -> dict[str, Any]:
     whole = json.loads(SCHEMA_PATH.read_text(encoding="utf-8"))
     estimator = estimator_schema()
     estimator["properties"] |= {key: {"$ref": f"#/$defs/{key}"} for key in ("grid", "inputs")}
+    estimator["properties"] |= {"analyse": {"$ref": "#/$defs/plugin"}, **VIEW_KEYS}
     whole["$defs"]["dgp"]["properties"] |= DGP_KEYS
     whole["$defs"] |= {
         "estimator": estimator,

@@ -1,0 +1,29 @@
+"""What an estimator is shown of a sample that has a design or missing values."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from sptmle.estimators.records import Sample
+from sptmle.study.dgps.base import Drawn
+
+KEYS: dict[str, Any] = {
+    "use_design": {
+        "description": "Whether it sees weights, clusters and strata.",
+        "type": "boolean",
+    },
+    "missing": {"enum": ["adjust", "drop"]},
+}
+
+
+class View(NamedTuple):
+    use_design: bool = True
+    missing: str = "adjust"
+
+    def changed(self) -> dict[str, Any]:
+        return {x: value for x, value in self._asdict().items() if value != self._field_defaults[x]}
+
+    def of(self, drawn: Drawn) -> Sample:
+        sample = drawn.sample_for(self.missing)
+        if self.use_design:
+            return sample
+        return replace(sample, weights=None, clusters=None, strata=None, randomized=False)

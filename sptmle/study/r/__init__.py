@@ -1,0 +1,1 @@
+"""A study's R functions, and the R process that runs them."""

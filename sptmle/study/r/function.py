@@ -1,0 +1,118 @@
+"""A function in an R file, and each way in which a study calls one."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sptmle.errors import InputError, suggest
+from sptmle.study.r.script import Held, Script, read_script
+from sptmle.study.r.wire import Vector, plain
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def r_seed(seed: int) -> int:
+    """What `set.seed` is given for one of our longer seeds."""
+    return seed % (2**32 - 1) - (2**31 - 1)
+
+
+@dataclass(frozen=True)
+class RFunction:
+    reference: str
+    name: str
+    script: Script
+    fingerprint: str
+    # For each argument, whether it must be given. `...` is one of them.
+    arguments: dict[str, bool] = field(compare=False)
+
+    @property
+    def folder(self) -> Path:
+        return self.script.folder
+
+    def sources(self) -> dict[str, str]:
+        return dict(self.script.files)
+
+    def load(self) -> None:
+        self.script.load()
+
+    def versions(self) -> dict[str, str]:
+        return plain(self.script.ask("versions"))
+
+    def require_signature(self, leading: tuple[str, ...], options: Iterable[str]) -> None:
+        """Refuse a function that cannot be called with these arguments, then these by name."""
+        names, named = list(self.arguments), list(options)
+        before_dots = names.index("...") if "..." in names else len(names)
+        accepted = names[min(len(leading), before_dots) :]
+        unknown = [x for x in named if x not in accepted and (x in names or "..." not in names)]
+        missing = [x for x in accepted if self.arguments[x] and x not in named]
+        if unknown:
+            advice = suggest(unknown[0], accepted) if accepted else ""
+            problem = f"it has no place for {unknown[0]!r}. {advice}".strip()
+        elif missing:
+            problem = f"nothing is given for {missing[0]!r}."
+        elif len(names) < len(leading) and "..." not in names:
+            problem = f"it has no place for {leading[len(names)]}."
+        else:
+            return
+        raise InputError(
+            f"{self.reference} is called with ({', '.join([*leading, *named])}), "
+            f"but takes ({', '.join(names)}): {problem}"
+        )
+
+    def call(self, seed: int, arguments: Mapping[str, Any], keys: frozenset[str]) -> Any:
+        """`keys` are the names that the caller looks for in what is returned."""
+        return plain(self.script.ask("call", self.name, r_seed(seed), arguments), keys)
+
+    def analyse(
+        self, table: Held, seed: int, options: Mapping[str, Any], keys: frozenset[str]
+    ) -> Any:
+        returned = self.script.ask("analyse", self.name, r_seed(seed), options, needs=table)
+        return plain(returned, keys)
+
+
+class GeneratedTable(Held):
+    """It stays in R, and crosses only if Python needs it."""
+
+    slot = "table"
+
+    def __init__(
+        self, function: RFunction, seed: int, n: int, parameters: Mapping[str, Any]
+    ) -> None:
+        self._script = function.script
+        self._request = "generate", function.name, r_seed(seed), n, parameters
+        self.truths: Vector | None = self._script.hold(self)
+
+    def put(self, script: Script) -> Any:
+        return self._script.ask(*self._request)
+
+    def frame(self) -> "pd.DataFrame":
+        from sptmle.study.r.frames import from_r
+
+        return from_r(self._script.ask("give_table", needs=self))
+
+
+class SentTable(Held):
+    """It crosses once, for all the R functions that analyse it."""
+
+    slot = "table"
+
+    def __init__(self, frame: "pd.DataFrame") -> None:
+        from sptmle.study.r.frames import to_r
+
+        self._columns = to_r(frame)
+
+    def put(self, script: Script) -> None:
+        script.ask("take_table", *self._columns)
+
+
+def read_r_function(reference: str, path: Path, base_dir: Path, rscript: str) -> RFunction:
+    """Runs the file, since only R can tell what it defines."""
+    name = reference.rpartition(":")[2]
+    script = read_script(path, base_dir, rscript)
+    defined = plain(script.ask("functions")) or {}
+    if name not in defined:
+        advice = suggest(name, sorted(defined)) if defined else "The file defines none."
+        raise InputError(f"{reference}: no function {name!r}. {advice}")
+    return RFunction(reference, name, script, script.fingerprint_of(name), defined[name] or {})

@@ -1,0 +1,178 @@
+"""One lasting R process for each Python process, spoken to through two pipes of its own.
+
+R and its packages print as they like, so their output has a third pipe, which leads to the log.
+"""
+
+import ctypes
+import os
+import select
+import signal
+import struct
+import subprocess
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from sptmle.errors import MissingSoftware
+from sptmle.study.failures import RError, RWarning
+from sptmle.study.r.wire import serialized, unserialized
+
+WORKER = Path(__file__).with_name("worker.R")
+_LENGTH = struct.Struct("=d")
+_CHUNK = 2**16
+_PR_SET_PDEATHSIG = 1
+_sessions: dict[str, "Session"] = {}
+_quiet = threading.local()
+
+
+class Ended(Exception):
+    """The R process ended during a request."""
+
+    def __init__(self, status: int) -> None:
+        self.was_killed = status == -signal.SIGKILL
+        super().__init__(signal.strsignal(-status) if status < 0 else f"exit status {status}")
+
+
+class Session:
+    def __init__(self, rscript: str) -> None:
+        self._rscript, self._printed = rscript, b""
+        # The files that it has run, and what it holds for later requests: see `function.py`.
+        self.loaded: set[str] = set()
+        self.holding: dict[str, object] = {}
+        (theirs_in, self._requests), (self._replies, theirs_out) = os.pipe(), os.pipe()
+        self._output, printing = os.pipe()
+        self._poll = select.poll()
+        for pipe in self._output, self._replies:
+            self._poll.register(pipe, select.POLLIN)
+        try:
+            self._process = subprocess.Popen(
+                [rscript, str(WORKER)],
+                stdin=subprocess.DEVNULL,
+                stdout=printing,
+                stderr=printing,
+                pass_fds=(theirs_in, theirs_out),
+                env=os.environ | {"SPTMLE_PIPES": f"{theirs_in},{theirs_out}"},
+                preexec_fn=_end_with_parent if sys.platform == "linux" else None,
+            )
+        except OSError as error:
+            self.close_pipes()
+            raise _no_r(rscript, f"cannot be run ({error.strerror})") from None
+        finally:
+            for pipe in theirs_in, theirs_out, printing:
+                os.close(pipe)
+        try:
+            self._receive()
+        except Ended as ending:
+            self.close_pipes()
+            printed = " ".join(self._printed.decode(errors="replace").split())
+            raise _no_r(rscript, f"ended at once ({ending}) {printed}".strip()) from None
+
+    def ask(self, key: str, request: str, *arguments: Any) -> Any:
+        """Have `worker.R` answer a request, with the file `key` in the global environment."""
+        message = memoryview(serialized((key, request, arguments)))
+        try:
+            with suppress(BrokenPipeError):
+                while message:
+                    message = message[os.write(self._requests, message) :]
+            failure, warned, value = unserialized(self._receive()).values
+        except BaseException:
+            # Even after an interrupt: the reply would be taken for that of the next request.
+            self.close()
+            raise
+        for text in warned.values if warned else ():
+            warnings.warn(RWarning(text), stacklevel=1)
+        if failure:
+            raise self._error(*failure.values)
+        return value
+
+    def _error(self, message: str, package: str | None = None) -> Exception:
+        if package:
+            return MissingSoftware(
+                f"The R package {package!r} is not installed for {self._rscript}. Install it, as "
+                f'with install.packages("{package}"), or name another R under `rscript`.'
+            )
+        if message.startswith("cannot allocate"):
+            return MemoryError(f"R {message}")
+        return RError(message)
+
+    def _receive(self) -> bytearray:
+        content, size = bytearray(), _LENGTH.size
+        while len(content) < size:
+            ready = dict(self._poll.poll(1000))
+            if self._output in ready:
+                self._relay()
+            elif ready and (chunk := os.read(self._replies, _CHUNK)):
+                content += chunk
+                if len(content) >= _LENGTH.size:
+                    size = _LENGTH.size + int(_LENGTH.unpack_from(content)[0])
+            # A program that R started may keep the pipe open after R has gone.
+            elif ready or self._process.poll() is not None:
+                raise Ended(self._process.wait())
+        return content[_LENGTH.size :]
+
+    def _relay(self) -> None:
+        """The log is another file for each job, so R cannot be given it once and for all."""
+        if not (printed := os.read(self._output, _CHUNK)):
+            self._poll.unregister(self._output)
+        self._printed = (self._printed + printed)[-500:]
+        if not getattr(_quiet, "is_on", False):
+            os.write(2, printed)
+
+    def close(self) -> None:
+        del _sessions[self._rscript]
+        self._process.kill()
+        self._process.wait()
+        self.close_pipes()
+
+    def close_pipes(self) -> None:
+        for pipe in self._requests, self._replies, self._output:
+            os.close(pipe)
+
+    @property
+    def is_alive(self) -> bool:
+        return self._process.poll() is None
+
+
+def session_of(rscript: str) -> Session:
+    if rscript in _sessions and not _sessions[rscript].is_alive:
+        _sessions[rscript].close()
+    if rscript not in _sessions:
+        _sessions[rscript] = Session(rscript)
+    return _sessions[rscript]
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """While a study is only being checked there is no log, and what R prints is dropped."""
+    before, _quiet.is_on = getattr(_quiet, "is_on", False), True
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RWarning)
+            yield
+    finally:
+        _quiet.is_on = before
+
+
+def _no_r(rscript: str, problem: str) -> MissingSoftware:
+    return MissingSoftware(
+        f"This study has R functions, but {rscript} {problem}. Install R, or give the path of its "
+        "Rscript under `rscript`. On a cluster, load R before you run snakemake, and load it for "
+        'the jobs with --precommand "module load R".'
+    )
+
+
+def _end_with_parent() -> None:
+    """An R that is stuck in a computation would never see its pipe close."""
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+
+
+def _leave_to_parent() -> None:
+    while _sessions:
+        _sessions.popitem()[1].close_pipes()
+
+
+os.register_at_fork(after_in_child=_leave_to_parent)

@@ -1,0 +1,255 @@
+# The R side of session.py: answers requests until their pipe closes.
+# It lives below the base environment, where nothing that a study defines or attaches can mask it.
+local(envir = new.env(parent = baseenv()), {
+
+# ---- A study's files
+
+# The top-level statements, with the files that they source() written out in place.
+statements_of <- function(files, name = names(files)[1], above = character()) {
+  unlist(lapply(parsed(files[[name]], name), function(statement) {
+    file <- sourced_file(statement)
+    if (!length(file) || !file %in% names(files)) return(list(statement))
+    if (!file %in% c(above, name)) statements_of(files, file, c(above, name))
+  }), recursive = FALSE)
+}
+
+parsed <- function(text, name) {
+  as.list(parse(text = text, srcfile = name, keep.source = FALSE, encoding = "UTF-8"))
+}
+
+is_call_to <- function(x, names) is.call(x) && is.symbol(x[[1]]) && as.character(x[[1]]) %in% names
+
+sourced_file <- function(statement) {
+  if (is_call_to(statement, "source")) {
+    file <- match.call(source, statement)$file
+    if (is.character(file)) file
+  }
+}
+
+# The name that a statement assigns to, as x in names(x)[1] <- "a". "" if it is no assignment.
+assigned_name <- function(statement) {
+  if (!is_call_to(statement, c("<-", "=", "<<-"))) return("")
+  target <- statement[[2]]
+  while (is.call(target)) target <- target[[2]]
+  as.character(target)
+}
+
+# The syntax tree as words. Unlike deparse(), it is the same in every version of R.
+words_of <- function(x) {
+  if (is.call(x) || (is.pairlist(x) && length(x))) {
+    parts <- as.list(x)
+    tags <- if (is.null(names(parts))) character(length(parts)) else names(parts)
+    c("(", unlist(Map(c, paste0(tags, "="), lapply(parts, words_of)), use.names = FALSE), ")")
+  } else {
+    c(typeof(x), if (is.double(x)) sprintf("%.17g", x) else as.character(x))
+  }
+}
+
+# Each file has the global environment to itself, as in a script: packages look for S3 methods
+# and SuperLearner's wrappers there.
+current <- ""
+set_aside <- list()
+
+enter <- function(key) {
+  set_aside[[paste0("file", current)]] <<- as.list.environment(globalenv(), all.names = TRUE)
+  rm(list = ls(globalenv(), all.names = TRUE), envir = globalenv())
+  saved <- set_aside[[paste0("file", key)]]
+  list2env(if (is.null(saved)) at_start else saved, globalenv())
+  current <<- key
+}
+
+seed_with <- function(seed) {
+  set.seed(seed)
+  if (.GlobalEnv$.Random.seed[1L] != 10403L) {
+    set.seed(seed, "Mersenne-Twister", "Inversion", "Rejection")
+  }
+}
+
+# By its name and with the data as a symbol, so that an error or match.call() never spells them out.
+call_with <- function(name, seed, data, arguments) {
+  seed_with(seed)
+  symbols <- lapply(names(data), as.name)
+  eval(as.call(c(as.name(name), symbols, arguments)), data, globalenv())
+}
+
+# ---- Values, reduced to what wire.py reads
+
+plain <- function(x) {
+  labels <- names(x)
+  if (is.list(x)) {
+    x <- lapply(unname(unclass(x)), plain)
+  } else if (is.null(x)) {
+    return(x)
+  } else if (is.factor(x) || is.character(x)) {
+    x <- enc2utf8(as.character(x))
+  } else if (is.double(x) || is.integer(x) || is.logical(x)) {
+    attributes(x) <- NULL
+  } else {
+    return(class(x)[1])
+  }
+  if (length(labels) == length(x) && length(x)) names(x) <- enc2utf8(labels)
+  x
+}
+
+# A matrix in a data frame becomes several columns, named as data.frame() names them.
+plain_columns <- function(column, name) {
+  if (length(dim(column)) == 2) {
+    parts <- colnames(column)
+    if (is.null(parts)) parts <- seq_len(ncol(column))
+    labels <- if (length(parts) == 1) name else paste(name, parts, sep = ".")
+    if (!is.data.frame(column)) column <- unclass(column)
+    columns <- lapply(seq_along(parts), function(j) plain_columns(column[, j, drop = TRUE], labels[j]))
+    return(unlist(columns, recursive = FALSE))
+  }
+  if (inherits(column, "POSIXlt")) column <- as.POSIXct(column)
+  if (inherits(column, "integer64")) column <- as.double(column)
+  if (!typeof(column) %in% c("logical", "integer", "double", "character")) {
+    stop("the column '", name, "' is of type ", typeof(column), ", which only R can analyse")
+  }
+  kept <- attributes(column)[intersect(c("levels", "class", "tzone"), names(attributes(column)))]
+  attributes(column) <- NULL
+  values <- plain(column)
+  if (length(kept)) attributes(values) <- lapply(kept, plain)
+  structure(list(values), names = enc2utf8(name))
+}
+
+data_frame <- function(names, columns) {
+  rows <- if (length(columns)) length(columns[[1]]) else 0L
+  structure(columns, names = names, class = "data.frame", row.names = .set_row_names(rows))
+}
+
+# ---- The requests
+
+# The latest table and the latest fitted learner stay here, and need not cross.
+table <- NULL
+predictor <- NULL
+
+answers <- list(
+  sourced = function(text, name) lapply(parsed(text, name), sourced_file),
+  outline = function(files) {
+    lapply(statements_of(files), function(x) list(assigned_name(x), words_of(x)))
+  },
+  load = function(files) {
+    seed_with(0)
+    for (statement in statements_of(files)) {
+      # A failed require() would only warn.
+      if (is_call_to(statement, "require")) statement[[1]] <- quote(library)
+      eval(statement, globalenv())
+    }
+  },
+  functions = function() {
+    defined <- Filter(is.function, as.list.environment(globalenv()))
+    lapply(defined, function(f) {
+      # R minds a missing argument only when it is used.
+      used <- all.names(body(f))
+      needed <- if (!"missing" %in% used) setdiff(used, "...")
+      defaults <- as.list(formals(args(f)))
+      Map(function(name, x) name %in% needed && identical(x, quote(expr = )), names(defaults), defaults)
+    })
+  },
+  call = function(name, seed, arguments) call_with(name, seed, list(), arguments),
+  generate = function(name, seed, n, arguments) {
+    made <- call_with(name, seed, list(n = n), arguments)
+    is_pair <- is.list(made) && !is.data.frame(made) && all(names(made) %in% c("data", "truth"))
+    data <- if (is_pair) made[["data"]] else made
+    if (!is.data.frame(data)) {
+      stop("it must return a data frame, or list(data = , truth = ), not a ", class(made)[1])
+    }
+    table <<- data
+    if (is_pair) as.list(made[["truth"]])
+  },
+  take_table = function(names, columns) {
+    table <<- data_frame(names, columns)
+    NULL
+  },
+  analyse = function(name, seed, arguments) {
+    # A data.table is changed in place, where the next estimator would see it.
+    data <- if (inherits(table, "data.table")) data.table::copy(table) else table
+    call_with(name, seed, list(data = data), arguments)
+  },
+  fit = function(name, seed, x, y, arguments) {
+    made <- call_with(name, seed, list(x = do.call(data_frame, x), y = y), arguments)
+    if (!is.function(made)) stop("a learner must return a function that predicts for new rows")
+    predictor <<- made
+    NULL
+  },
+  predict = function(seed, x) {
+    seed_with(seed)
+    as.double(predictor(do.call(data_frame, x)))
+  },
+  versions = function() {
+    loaded <- setdiff(sort(loadedNamespaces(), method = "radix"), "base")
+    own <- vapply(loaded, function(x) dirname(getNamespaceInfo(x, "path")) == .Library &&
+      getNamespaceVersion(x) == as.character(getRversion()), NA)
+    versions <- lapply(loaded[!own], getNamespaceVersion)
+    c(list(R = as.character(getRversion())), structure(versions, names = sprintf("R:%s", loaded[!own])))
+  }
+)
+
+answer <- function(request) {
+  if (request[[1L]] != current) enter(request[[1L]])
+  if (request[[2L]] == "give_table") {
+    return(unlist(unname(Map(plain_columns, table, names(table))), recursive = FALSE))
+  }
+  plain(do.call(answers[[request[[2L]]]], request[[3L]]))
+}
+
+# ---- The loop
+
+pipes <- paste0("/dev/fd/", strsplit(Sys.getenv("SPTMLE_PIPES"), ",")[[1]])
+requests <- replies <- NULL
+warned <- character()
+
+# Again after closeAllConnections(), which scripts call to undo a sink().
+connect <- function() {
+  requests <<- file(pipes[1], "rb", raw = TRUE)
+  replies <<- file(pipes[2], "wb", raw = TRUE)
+}
+
+reply <- function(value, failure = NULL) {
+  if (!any(getAllConnections() == replies) ||
+      !identical(attr(getConnection(replies), "conn_id"), attr(replies, "conn_id"))) connect()
+  notes <- if (length(warned)) enc2utf8(warned)
+  bytes <- serialize(list(failure, notes, value), NULL, xdr = FALSE, version = 2L)
+  warned <<- character()
+  writeBin(c(writeBin(as.double(length(bytes)), raw()), bytes), replies)
+  flush.connection(replies)
+}
+
+note_warning <- function(condition) {
+  if (getOption("warn") < 2) {
+    if (getOption("warn") >= 0) warned <<- union(warned, conditionMessage(condition))
+    tryInvokeRestart("muffleWarning")
+  }
+}
+
+report_error <- function(condition) {
+  if (is_waiting) quit("no")
+  where <- if (!is.null(conditionCall(condition))) deparse(conditionCall(condition), nlines = 1)
+  cat("Error in ", where, ": ", conditionMessage(condition), "\n", sep = "", file = stderr())
+  package <- if (inherits(condition, "packageNotFoundError")) condition$package
+  reply(NULL, enc2utf8(c(paste(conditionMessage(condition), collapse = " "), package)))
+}
+
+is_waiting <- TRUE
+serve <- function() repeat {
+  is_waiting <<- TRUE
+  request <- unserialize(requests)
+  is_waiting <<- FALSE
+  value <- answer(request)
+  reply(value)
+}
+
+if (getRversion() < "4.0") stop("sptmle needs R 4.0 or later")
+for (locale in c("C.UTF-8", "en_US.UTF-8")) {
+  if (!l10n_info()$`UTF-8`) suppressWarnings(Sys.setlocale("LC_CTYPE", locale))
+}
+# A plot would leave Rplots.pdf in the working directory.
+options(device = function(...) grDevices::pdf(NULL))
+# What .Rprofile defined.
+at_start <- as.list.environment(globalenv(), all.names = TRUE)
+connect()
+reply(NULL)
+repeat tryCatch(withCallingHandlers(serve(), warning = note_warning), error = report_error)
+
+})
