@@ -6,6 +6,10 @@ from math import isfinite
 from numbers import Integral, Real
 from typing import Any
 
+from sptmle.spelling import is_respelling, is_slip
+
+MAX_CHOICES = 20
+
 
 class InputError(ValueError):
     """A mistake in the user's data, settings or files. The message names the cause and the fix."""
@@ -20,13 +24,16 @@ class EstimationError(RuntimeError):
 
 
 def suggest(word: object, valid: Iterable[object]) -> str:
-    """A sentence that names the nearest valid choice or, failing that, lists the choices."""
-    by_lowercase = {str(choice).lower(): str(choice) for choice in valid}
-    nearest = get_close_matches(str(word).lower(), by_lowercase, n=1, cutoff=0.5)
-    if nearest:
-        return f"Did you mean {by_lowercase[nearest[0]]!r}?"
-    shown = [repr(choice) for choice in by_lowercase.values()]
-    return f"Choose from {', '.join(shown[:20])}{', ...' if len(shown) > 20 else ''}."
+    """A sentence that names the choice that was plainly meant or else lists the choices."""
+    typed, choices = str(word), list(dict.fromkeys(map(str, valid)))
+    for was_meant in is_respelling, is_slip:
+        if meant := [repr(choice) for choice in choices if was_meant(typed, choice)]:
+            return f"Did you mean {' or '.join(meant[:MAX_CHOICES])}?"
+    shown = choices
+    if len(choices) > MAX_CHOICES:
+        nearest = get_close_matches(typed, choices, n=MAX_CHOICES, cutoff=0)
+        shown = [choice for choice in choices if choice in nearest]
+    return f"Choose from {', '.join(map(repr, shown))}{', ...' if shown != choices else ''}."
 
 
 def require_choice(setting: str, value: object, valid: Iterable[str]) -> None:

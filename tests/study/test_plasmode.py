@@ -168,7 +168,7 @@ def test_a_sheet_is_chosen_under_data(plasmode, cohort, tmp_path):
         ({"latent": {"age": "1"}}, "age is both a column of the data and a variable"),
         ({"parameters": {"age": 1}}, "both a parameter and a column"),
         ({"covariates": ["age"], "outcome": "smokr"}, "outcome: unknown name.*mean 'smoker'"),
-        ({"outcome": "`cost ($)`"}, r"Did you mean '`cost \(\$\) # \^2`'"),
+        ({"outcome": "`cost ($)`"}, r"Choose from .*'`cost \(\$\) # \^2`'"),
         ({"outcome": "cost ($) + A"}, "backticks"),
         ({"outcome": "2 * city"}, "city holds categories.*city == 'Bern'"),
         ({"outcome": "city == 1"}, "city has no category 1. Choose from 'Bern'"),

@@ -56,7 +56,7 @@ def test_a_plugin_dgp_gets_its_truth_and_bound(plugin_dgp, outcome):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("def f", "def ff", "no function 'f'. Did you mean 'ff'"),
+        ("def f", "def ff", "no function 'f'. Choose from 'ff'"),
         ("def f(draw)", "def f(rng, n)", r"is called with \(draw\), but takes \(rng, n\)"),
         ("def f(draw):", "def f(draw)", "cannot read .* as Python.*line 4"),
         ("import numpy as np", "import not_installed", "raised ModuleNotFoundError"),

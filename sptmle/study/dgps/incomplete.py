@@ -15,7 +15,8 @@ def imputed(sample: Sample) -> Sample:
     absent = np.isnan(sample.W)
     if not absent.any():
         return sample
-    W, indicators = sample.W.copy(), {}
+    W = sample.W.copy()
+    indicators: dict[bytes, int] = {}
     for column in np.flatnonzero(absent.any(axis=0)):
         gaps = absent[:, column]
         W[gaps, column] = 0 if gaps.all() else np.quantile(W[~gaps, column], 0.5, method="lower")
