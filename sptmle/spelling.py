@@ -31,7 +31,7 @@ def is_slip(typed: str, name: str) -> bool:
 
 
 def _is_one_slip(typed: str, word: str) -> bool:
-    at = len(commonprefix([typed, word]))
+    at = len(commonprefix([typed, word]))  # noqa: RUF071
     ours, theirs = typed[at:], word[at:]
     if typed in _NO_SLIPS or not (ours[:1] + theirs[:1]).isalpha():
         return False

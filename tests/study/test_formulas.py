@@ -161,7 +161,7 @@ def test_any_column_can_be_compared_with_any_label(name, label):
         ({"parameters": {"s": ["strong"]}}, "parameter s: 'strong' is not a constant"),
         ({"parameters": {"s": ["max(1", "2)"]}}, "YAML needs quotes"),
         ({"parameters": {"s": "log(0)"}}, r"parameter s: it comes to log\(0\)"),
-        ({"parameters": {"s": [True]}}, "must be a number or text, not True"),
+        ({"parameters": {"s": [True]}}, "it must be a number. Write 1 for true"),
         ({"covariates": ["W"]}, "lists columns, but it has no data"),
         ({"latent": {"W": "1"}}, "W is both a covariate and a latent variable"),
         ({"latent": {"U": "normal(0, W)"}, "outcome": "U"}, "latent variable U: sd in normal"),
