@@ -1,18 +1,18 @@
 """The estimators that a call to `estimate` asks for, with the defaults for a user's own data."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from sptmle.analysis.sizing import choose_sizing
 from sptmle.errors import InputError, require_choice, require_whole
-from sptmle.estimators.learners.base import Learner
+from sptmle.estimators.learners.base import Given, Learner
 from sptmle.estimators.records import Sample
 from sptmle.estimators.settings import METHODS, Settings
+from sptmle.estimators.settings.released import true_method
 
-ESTIMATORS = tuple(name for name, method in METHODS.items() if not method.study_only)
+ESTIMATORS = tuple(name for name in METHODS if name != "tmle_irls")
 # The default is the first of these that can use the outcome fit.
 _PREFERRED = ("sptmle", "tmle")
 # With any of these, the default basis gives way.
@@ -27,8 +27,8 @@ def checked_estimators(estimators: str | Iterable[str] | None) -> list[str] | No
     if not names:
         raise InputError(f"estimators is empty. Choose from {', '.join(ESTIMATORS)}.")
     for name in names:
-        if isinstance(name, str) and name in METHODS and METHODS[name].study_only:
-            raise InputError(f"{name} {METHODS[name].study_only}")
+        if isinstance(name, str) and name == "tmle_irls":
+            raise InputError("tmle_irls shows a numerical fault and is for studies. Use 'tmle'.")
         require_choice("estimator", name, ESTIMATORS)
     return list(dict.fromkeys(names))
 
@@ -59,11 +59,9 @@ def choose_settings(
     learners = [_outcome_learner(fit) for fit in fits]
 
     chosen = []
-    for method in methods or [next(m for m in _PREFERRED if not METHODS[m].refusal(learners[0]))]:
+    for method in methods or [next(m for m in _PREFERRED if _can_use(m, learners[0]))]:
         usable = (f for f, each in zip(fits, learners, strict=True) if _can_use(method, each))
-        settings = Settings(method, **next(usable, fits[-1]))
-        default = settings.procedure.default_variance(settings, in_study=False)
-        chosen.append(replace(settings, variance=variance or default))
+        chosen.append(Settings(method, **next(usable, fits[-1])).with_variance(variance))
     if predictions is not None and not any(map(_starts_from_given_values, chosen)):
         raise InputError(
             "None of these estimators can start from outcome_predictions, which have no basis. "
@@ -73,12 +71,13 @@ def choose_settings(
 
 
 def _outcome_learner(options: dict[str, Any]) -> Learner:
-    return Settings("tmle", **options).outcome_learner
+    return Settings("tmle", **options).estimator.models.outcome.learner
 
 
 def _can_use(method: str, learner: Learner) -> bool:
-    return METHODS[method].refusal(learner) is None
+    return METHODS[true_method(method, learner)].refusal(learner) is None
 
 
 def _starts_from_given_values(settings: Settings) -> bool:
-    return settings.procedure.uses_outcome and not settings.outcome_learner.is_fitted
+    is_given = isinstance(settings.estimator.models.outcome.learner, Given)
+    return is_given and settings.method not in ("ipw", "difference")

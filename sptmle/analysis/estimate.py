@@ -16,8 +16,8 @@ from sptmle.analysis.result import Result
 from sptmle.errors import EstimationError, InputError, require_choice, require_whole
 from sptmle.estimators.estimands import DEFINITIONS
 from sptmle.estimators.fits import NuisanceFits
-from sptmle.estimators.problem import Problem
-from sptmle.estimators.run import run_estimator
+from sptmle.estimators.learners.base import Given
+from sptmle.estimators.run import find_effect, run_estimator
 from sptmle.estimators.settings import ARMS, ESTIMANDS
 from sptmle.tables import Roles, prepare
 from sptmle.tables.columns.missing_codes import Declaration
@@ -170,13 +170,18 @@ def estimate(
             advice = " Use the estimand 'ate'." if "ratio is undefined" in str(error) else ""
             raise EstimationError(f"{settings.method} has no estimate: {error}.{advice}") from None
 
-    results = [(Problem(fits, DEFINITIONS[estimand], each), fit) for each, fit in estimates]
-    overlap = Overlap(results[0][0].propensity, sample, estimand)
+    results = [
+        (each, find_effect(fits, DEFINITIONS[estimand], each.estimator).solution, fit)
+        for each, fit in estimates
+    ]
+    overlap = Overlap(results[0][1].problem.propensity, sample, estimand)
     doubts = list(trust.data_warnings(sample, estimand, overlap))
-    doubts += [doubt for pair in estimates for doubt in fitted.fit_warnings(*pair)]
+    doubts += [doubt for each in results for doubt in fitted.fit_warnings(*each)]
     _warn(doubts)
     title = DEFINITIONS[estimand].title.format(treatment=repr(treatment), outcome=repr(outcome))
-    given = ["propensities"] if not chosen[0].propensity_learner.is_fitted else []
+    given = (
+        ["propensities"] if isinstance(chosen[0].estimator.models.propensity.learner, Given) else []
+    )
     given += [] if outcome_predictions is None else ["outcome predictions"]
     heading = [title, *describe_rows(table), describe_adjustment(table, given)]
     notes = [*table.notes, *fitted.fit_notes(results)]

@@ -20,11 +20,11 @@ def methods_paragraph(data: Table, overlap: Overlap, fits: Fits, notes: Sequence
     estimand = overlap.estimand
     sentences = [*_question(data, estimand), *_design(data)]
     for place, (settings, estimate) in enumerate(fits):
-        sentences.append(f"We {'also used' if place else 'used'} {settings.procedure.description}.")
+        sentences.append(f"We {'also used' if place else 'used'} {settings.description}.")
         if isfinite(estimate.se):
             sentences.append(_interval(settings, estimand))
     sentences += notes
-    if any(settings.procedure.uses_propensity for settings, _ in fits):
+    if any(fit.diagnostics.min_propensity is not None for _, fit in fits):
         sentences.append(
             f"The probabilities that form the weights were bounded below at "
             f"{overlap.propensity.bound:.3g}, which changed {counted(overlap.bounded(), 'row')}."
@@ -64,5 +64,5 @@ def _design(table: Table) -> Iterator[str]:
 
 def _interval(settings: Settings, estimand: str) -> str:
     scale = " on the log scale" if estimand in RATIOS else ""
-    source = settings.inference.description
-    return f"Its {100 * settings.level:g}% interval was built{scale} from {source}."
+    source = settings.estimator.variance.description
+    return f"Its {100 * settings.estimator.level:g}% interval was built{scale} from {source}."

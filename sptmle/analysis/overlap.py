@@ -1,17 +1,17 @@
 """How alike the arms are in their probability of treatment."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from sptmle.estimators.estimands import DEFINITIONS
+from sptmle.estimators.estimands import DEFINITIONS, Means
 from sptmle.estimators.propensity import Propensity
 from sptmle.estimators.records import Sample
 from sptmle.estimators.scaled import ScaledSample
-from sptmle.estimators.scores import Scores
+from sptmle.estimators.weighting import Weighting
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,30 +37,30 @@ class Overlap:
         return DEFINITIONS[self.estimand].population
 
     @cached_property
-    def _scores(self) -> Scores:
-        both_arms = replace(DEFINITIONS["ate"], population=self.population)
-        return Scores(ScaledSample.of(self.sample), both_arms, self.propensity)
+    def _weighting(self) -> Weighting:
+        means, propensity = Means((0, 1), DEFINITIONS[self.estimand].among), self.propensity
+        return Weighting(ScaledSample.of(self.sample), means, lambda: propensity)
 
     @property
     def sampling_weights(self) -> np.ndarray:
         """With a mean of 1."""
-        return self._scores.data.weights
+        return self._weighting.data.weights
 
     def members(self, arm: int) -> np.ndarray:
         return np.equal(self.A, arm)
 
     def compared(self, arm: int) -> np.ndarray:
         """Which rows are in the arm and have an outcome."""
-        return self._scores.members[arm]
+        return self._weighting.members[arm]
 
     def weights(self, arm: int) -> np.ndarray:
         """The estimators' own, which make the compared rows stand for the estimand's population."""
-        return (self.sampling_weights * self._scores.inverse[arm])[self.compared(arm)]
+        return (self.sampling_weights * self._weighting.inverse()[arm])[self.compared(arm)]
 
     def bounded(self) -> int:
         """How many rows have a probability that the estimand divides by below the bound."""
-        arms = DEFINITIONS[self.estimand].arms
-        least = np.min([self.propensity.divisor(arm, self.population) for arm in arms], axis=0)
+        estimand = DEFINITIONS[self.estimand]
+        least = self.propensity.divisors(estimand.arms, estimand.among).min(axis=0)
         return int((least < self.propensity.bound).sum())
 
     def table(self) -> pd.DataFrame:
@@ -69,7 +69,7 @@ class Overlap:
         for arm in (0, 1):
             members, weights = self.members(arm), self.weights(arm)
             effective = weights.sum() ** 2 / (weights**2).sum() if weights.any() else 0.0
-            fitted = self.propensity.raw[members]
+            fitted = self.propensity.of_arm[1][members]
             median = _weighted_median(fitted, self.sampling_weights[members])
             rows.append((len(fitted), len(weights), effective, fitted.min(), median, fitted.max()))
         sizes = ["rows", "outcomes", "effective_rows"]
@@ -79,7 +79,7 @@ class Overlap:
     def histogram(self, arm: int) -> np.ndarray:
         members = self.members(arm)
         weights = self.sampling_weights[members]
-        return np.histogram(self.propensity.raw[members], BIN_EDGES, weights=weights)[0]
+        return np.histogram(self.propensity.of_arm[1][members], BIN_EDGES, weights=weights)[0]
 
     @property
     def histogram_label(self) -> str:

@@ -57,7 +57,7 @@ class Result:
     @property
     def propensity(self) -> np.ndarray:
         """The fitted probability of treatment of each row that was used, before bounding."""
-        return self._overlap.propensity.raw.copy()
+        return self._overlap.propensity.of_arm[1].copy()
 
     @property
     def balance(self) -> pd.DataFrame:
@@ -117,7 +117,9 @@ class Result:
         return render("notebook.html", summary=self._summary())
 
     def _unadjusted(self) -> Estimate:
-        return unadjusted_estimate(self._data.sample, self._estimand, self._fits[0][0].level)
+        return unadjusted_estimate(
+            self._data.sample, self._estimand, self._fits[0][0].estimator.level
+        )
 
     def _summary(self) -> summary.Summary:
         return summary.Summary(

@@ -59,7 +59,7 @@ class Summary(NamedTuple):
 
 
 def estimates_section(fits: Fits, estimand: str, unadjusted: Estimate) -> Section:
-    interval = f"{100 * fits[0][0].level:g}% interval"
+    interval = f"{100 * fits[0][0].estimator.level:g}% interval"
     se = "se (log)" if estimand in RATIOS else "se"
     rows = [["estimator", "estimate", se, interval, "p-value", "variance"]]
     rows += [[settings.method, *_inference(fit), str(settings.variance)] for settings, fit in fits]

@@ -38,7 +38,7 @@ def data_warnings(sample: Sample, estimand: str, overlap: Overlap) -> Iterator[s
                 "outcome, the interval and the p-value are rough."
             )
         limit = max(overlap.propensity.bound, _NO_CHANCE)
-        unlikely = int((overlap.propensity.unbounded(arm) < limit).sum())
+        unlikely = int((overlap.propensity.divisors((arm,)) < limit).sum())
         # An effect among one arm's rows says nothing of rows that have no chance of that arm.
         if unlikely > _POOR_OVERLAP * n and arm != DEFINITIONS[estimand].population:
             yield (

@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 from sptmle.analysis.choices import ESTIMATORS
 from sptmle.errors import InputError
-from sptmle.estimators.settings import BASES, ESTIMANDS, LEARNERS, VARIANCES
+from sptmle.estimators.settings import BASES, ESTIMANDS, VARIANCES
+from sptmle.estimators.settings.learners import FITTED
 
 if TYPE_CHECKING:
     from sptmle.analysis.result import Result
@@ -67,10 +68,9 @@ def register(commands: Any) -> None:
     )
     method.add_argument("--variance", choices=VARIANCES, help="default: each estimator's own")
     method.add_argument("--level", type=float, help="confidence level (default: 0.95)")
-    learners = [name for name, learner in LEARNERS.items() if learner.is_fitted]
     method.add_argument("--basis", choices=BASES, help="the outcome fit (default: auto)")
-    method.add_argument("--outcome-model", choices=learners, help="in place of --basis")
-    method.add_argument("--propensity", choices=learners, help="default: as the basis")
+    method.add_argument("--outcome-model", choices=FITTED, help="in place of --basis")
+    method.add_argument("--propensity", choices=FITTED, help="default: as the basis")
     for fit in "outcome", "propensity":
         method.add_argument(
             f"--{fit}-covariates", nargs="+", metavar="COLUMN", help="default: all covariates"

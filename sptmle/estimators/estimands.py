@@ -13,6 +13,16 @@ from sptmle.errors import EstimationError
 _EDGE = 1e-7
 
 
+class Means(NamedTuple):
+    """The counterfactual means that a method is asked for: one in each of some arms."""
+
+    arms: tuple[int, ...]
+    # They are over the density of W times the probabilities of these arms: everybody for (),
+    # the members of an arm for that one alone, and the overlap population for (0, 1).
+    among: tuple[int, ...] = ()
+    subgroup: int | None = None
+
+
 class Contrast(NamedTuple):
     """The value, on the log scale for a ratio, and its derivative in each arm's mean."""
 
@@ -20,55 +30,104 @@ class Contrast(NamedTuple):
     gradient: np.ndarray
 
 
-def _linear(signs: np.ndarray, means: np.ndarray, binary: bool) -> Contrast:
+def linear(signs: np.ndarray, means: np.ndarray, binary: bool) -> Contrast:
     return Contrast(float(signs @ means), signs)
 
 
-def _log_ratio(signs: np.ndarray, means: np.ndarray, binary: bool) -> Contrast:
+def log_ratio(signs: np.ndarray, means: np.ndarray, binary: bool) -> Contrast:
     if means.min() <= (_EDGE if binary else 0):
         raise EstimationError("an arm's fitted mean is not above 0, so the ratio is undefined")
     return Contrast(log(means[1] / means[0]), signs / means)
 
 
-def _log_odds_ratio(signs: np.ndarray, means: np.ndarray, binary: bool) -> Contrast:
+def log_odds_ratio(signs: np.ndarray, means: np.ndarray, binary: bool) -> Contrast:
     if means.min() > _EDGE and means.max() >= 1 - _EDGE:
         raise EstimationError("an arm's fitted risk is 1, so the odds ratio is undefined")
     odds = np.divide(means, 1 - means, out=np.ones(2), where=means < 1)
-    return Contrast(_log_ratio(signs, odds, binary).value, signs / (means * (1 - means)))
+    return Contrast(log_ratio(signs, odds, binary).value, signs / (means * (1 - means)))
 
 
 @dataclass(frozen=True)
 class Estimand:
-    # With {treatment} and {outcome} to fill in.
+    """A function of two means: the control's, and a treated arm's."""
+
+    # A heading, with {treatment} and {outcome} to fill in.
     title: str
-    # Of the untreated and the treated mean.
+    # Its name in a table, and in a sentence.
+    short: str
+    phrase: str
     signs: tuple[float, float] = (-1.0, 1.0)
-    scale: Callable[[np.ndarray, np.ndarray, bool], Contrast] = _linear
-    # The arm whose members are averaged over, or None for everybody.
-    population: int | None = None
+    # Any but `linear` gives the log of a ratio.
+    scale: Callable[[np.ndarray, np.ndarray, bool], Contrast] = linear
+    # As in `Means`.
+    among: tuple[int, ...] = ()
 
     @property
     def arms(self) -> tuple[int, ...]:
         return tuple(arm for arm in (0, 1) if self.signs[arm])
 
     @property
+    def population(self) -> int | None:
+        """The one arm whose members are averaged over, if there is one."""
+        return self.among[0] if len(self.among) == 1 else None
+
+    @property
     def is_ratio(self) -> bool:
-        return self.scale is not _linear
+        return self.scale is not linear
 
     @property
     def is_odds(self) -> bool:
-        return self.scale is _log_odds_ratio
+        return self.scale is log_odds_ratio
+
+    def means(self, arm_count: int, subgroup: int | None = None) -> Means:
+        """Those of all treated arms, so that every arm is compared with the same control."""
+        arms = tuple(arm for arm in range(arm_count) if self.signs[min(arm, 1)])
+        return Means(arms, self.among, subgroup)
 
     def contrast(self, means: np.ndarray, binary: bool) -> Contrast:
         return self.scale(np.array(self.signs), means, binary)
 
 
 DEFINITIONS = {
-    "mean1": Estimand("Mean of {outcome} if everyone were treated ({treatment})", (0.0, 1.0)),
-    "mean0": Estimand("Mean of {outcome} if nobody were treated ({treatment})", (1.0, 0.0)),
-    "ate": Estimand("Average treatment effect of {treatment} on {outcome}"),
-    "risk_ratio": Estimand("Causal risk ratio of {treatment} on {outcome}", scale=_log_ratio),
-    "odds_ratio": Estimand("Causal odds ratio of {treatment} on {outcome}", scale=_log_odds_ratio),
-    "att": Estimand("Average effect of {treatment} on {outcome} among the treated", population=1),
-    "atc": Estimand("Average effect of {treatment} on {outcome} among the untreated", population=0),
+    "mean1": Estimand(
+        "Mean of {outcome} if everyone were treated ({treatment})",
+        "E[Y(1)]",
+        "the mean outcome if all were treated",
+        signs=(0.0, 1.0),
+    ),
+    "mean0": Estimand(
+        "Mean of {outcome} if nobody were treated ({treatment})",
+        "E[Y(0)]",
+        "the mean outcome if none were treated",
+        signs=(1.0, 0.0),
+    ),
+    "ate": Estimand(
+        "Average treatment effect of {treatment} on {outcome}",
+        "ATE",
+        "the average treatment effect",
+    ),
+    "risk_ratio": Estimand(
+        "Causal risk ratio of {treatment} on {outcome}",
+        "risk ratio",
+        "the risk ratio",
+        scale=log_ratio,
+    ),
+    "odds_ratio": Estimand(
+        "Causal odds ratio of {treatment} on {outcome}",
+        "odds ratio",
+        "the marginal odds ratio",
+        scale=log_odds_ratio,
+    ),
+    "att": Estimand(
+        "Average effect of {treatment} on {outcome} among the treated",
+        "ATT",
+        "the average effect on the treated",
+        among=(1,),
+    ),
+    "atc": Estimand(
+        "Average effect of {treatment} on {outcome} among the untreated",
+        "ATC",
+        "the average effect on the untreated",
+        among=(0,),
+    ),
 }

@@ -6,56 +6,71 @@ from sptmle.errors import require_choice
 from sptmle.estimators.cache import Cache, Ledger
 from sptmle.estimators.records import Sample
 from sptmle.estimators.scaled import ScaledSample
-from sptmle.estimators.tasks import Stream, Task
+from sptmle.estimators.tasks import Response, Stream, Task
 
 # Resamples of a larger sample are refitted for each estimator, to save memory.
 _MOST_ROWS_KEPT = 1000
 
 
-class NuisanceFits:
+class Regressions:
     """`threads` changes no number."""
 
-    def __init__(self, sample: Sample | ScaledSample, seed: int, *, threads: int = 1) -> None:
-        self.data = sample if isinstance(sample, ScaledSample) else ScaledSample.of(sample)
-        self.sample, self._seed, self._threads = self.data.sample, seed, threads
-        self.cache = Cache(Ledger())
-        self._original: NuisanceFits | None = None
+    def __init__(self, data: ScaledSample, seed: int, threads: int, cache: Cache) -> None:
+        self.data, self.cache, self._seed, self._threads = data, cache, seed, threads
+        self._original: Regressions | None = None
 
-    def task(self, target: Stream, covariates: tuple[str, ...] | None = None) -> Task:
+    def task(
+        self, response: Response, arm: int | None = None, covariates: tuple[str, ...] | None = None
+    ) -> Task:
         """A regression on the named covariates, by default all. It keeps its learners' fits."""
 
         def make() -> Task:
-            data, original = self.data, self._original
-            in_training = data.observed if target <= Stream.POOLED else np.ones(data.n, bool)
-            if target < Stream.POOLED:
-                in_training = in_training & np.equal(data.A, target)
-            return Task(
-                target,
-                data,
-                columns_of(self.sample, covariates),
-                train=np.flatnonzero(in_training),
-                test=np.arange(data.n),
-                seed=self._seed,
-                threads=self._threads,
-                original=None if original is None else original.task(target, covariates),
-                cache=self.cache.another(),
-            )
+            original = self._original and self._original.task(response, arm, covariates)
+            W = columns_of(self.data.sample, covariates)
+            values, rows = self._fitted(response, arm)
+            train, test = np.flatnonzero(rows), np.arange(len(rows))
+            shared = self._seed, self._threads, original, self.cache.another()
+            return Task(response, arm, self.data, W, values, train, test, *shared)
 
-        return self.cache.once((target, covariates), make)
+        return self.cache.once((response, arm, covariates), make)
 
-    def resample(self, number: int) -> "NuisanceFits":
-        def draw() -> NuisanceFits:
+    def _fitted(self, response: Response, arm: int | None) -> tuple[np.ndarray, np.ndarray]:
+        """A response's values, and which rows it is fitted to."""
+        data = self.data
+        match response:
+            case Response.OUTCOME:
+                return data.y, data.observed if arm is None else data.observed & (arm == data.A)
+            case Response.TREATMENT:
+                return 1.0 * (arm == data.A), np.isin(data.A, (0, arm))
+            case Response.OBSERVED:
+                return 1.0 * data.observed, np.ones(data.n, bool)
+
+    def resample(self, number: int) -> "Regressions":
+        def draw() -> Regressions:
             rng = np.random.default_rng([self._seed, Stream.RESAMPLES, number])
-            fits = NuisanceFits(self.data.resample(rng), self._seed, threads=self._threads)
-            fits._original, fits.cache = self, self.cache.another()
+            fits = self.on(self.data.resample(rng))
+            fits._original = self
             return fits
 
         is_kept = self.data.n <= _MOST_ROWS_KEPT
         return self.cache.once(("resample", number), draw) if is_kept else draw()
 
+    def on(self, data: ScaledSample) -> "Regressions":
+        return Regressions(data, self._seed, self._threads, self.cache.another())
+
+
+class NuisanceFits:
+    """All that the estimators of one sample share."""
+
+    def __init__(self, sample: Sample, seed: int, *, threads: int = 1) -> None:
+        self.sample, self.data = sample, ScaledSample.of(sample)
+        # Apart from the regressions that they refer to, so that no cycle delays freeing them.
+        self.solutions = Cache(Ledger())
+        self.regressions = Regressions(self.data, seed, threads, self.solutions.another())
+
     def borrowed_seconds(self) -> float:
         """What it took to make the fits that were used since the last call, but made before it."""
-        return self.cache.ledger.settle()
+        return self.solutions.ledger.settle()
 
 
 def columns_of(sample: Sample, covariates: tuple[str, ...] | None) -> np.ndarray:

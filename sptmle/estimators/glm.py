@@ -6,8 +6,6 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 from scipy.special import expit
 
-# Of the numbers that these regressions give. Raising it recomputes stored results.
-VERSION = 1
 # Beyond this, a probability is within rounding error of 0 or 1.
 MAX_LOGIT = 34.5
 MAX_ITERATIONS = 25

@@ -1,24 +1,26 @@
-"""The outcome fit in both arms, and its basis. A continuous outcome is on [0, 1] throughout."""
+"""The outcome fit in every arm, and its basis. A continuous outcome is on [0, 1] throughout."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from sptmle.estimators.cache import Cache
-from sptmle.estimators.fits import NuisanceFits
+from sptmle.estimators.fits import Regressions
 from sptmle.estimators.glm import Regression, regress
-from sptmle.estimators.learners.base import Fit, Learner
-from sptmle.estimators.predictions import Predictions, observed
+from sptmle.estimators.learners.base import Fit
+from sptmle.estimators.models import Model
+from sptmle.estimators.predictions import Predictions
 from sptmle.estimators.scaled import ScaledSample
-from sptmle.estimators.tasks import Stream
+from sptmle.estimators.tasks import Response
 
 SEPARATION_LOGIT = 12
 
 
 @dataclass(frozen=True)
 class OutcomeBasis:
-    """Phi(W, a) as (2, n, size), with the data that it is fitted to."""
+    """Phi(W, a) as (arms, n, size), with the data that it is fitted to."""
 
     by_arm: np.ndarray
     data: ScaledSample
@@ -29,8 +31,9 @@ class OutcomeBasis:
         return self.by_arm.shape[2]
 
     @cached_property
-    def design(self) -> np.ndarray:
-        return observed(self.by_arm, self.data.A).astype(float)
+    def columns(self) -> np.ndarray:
+        """Phi(W, A), as (n, size)."""
+        return self.data.in_own_arm(self.by_arm).astype(float, copy=False)
 
     def combine(self, coefs: np.ndarray) -> np.ndarray:
         # einsum converts indicators to floats a piece at a time.
@@ -38,7 +41,7 @@ class OutcomeBasis:
 
     def _relax(self) -> tuple[Regression, Predictions]:
         data = self.data
-        regression = regress(self.design, data.y, data.outcome_weights, data.binary)
+        regression = regress(self.columns, data.y, data.outcome_weights, data.binary)
         return regression, Predictions.from_linear(self.combine(regression.coefs), data.binary)
 
     @property
@@ -52,8 +55,10 @@ class OutcomeBasis:
 
     @property
     def separated(self) -> bool:
-        logits = observed(self.relaxed.logits, self.data.A)[self.data.observed]
-        return self.data.binary and bool(np.abs(logits).max() > SEPARATION_LOGIT)
+        if not self.data.binary:
+            return False
+        logits = self.data.in_own_arm(self.relaxed.logits)[self.data.observed]
+        return bool(np.abs(logits).max() > SEPARATION_LOGIT)
 
 
 @dataclass(frozen=True)
@@ -61,8 +66,8 @@ class OutcomeFit:
     # The learner's own fit, which may be penalized.
     predictions: Predictions
     basis: OutcomeBasis | None
-    # The learner's fit for the pooled rows, or for each arm that was asked for.
-    parts: dict[Stream, Fit]
+    # The learner's fit to each arm that was asked for, or under None to all rows.
+    parts: dict[int | None, Fit]
 
     @property
     def relaxed(self) -> Predictions:
@@ -73,49 +78,48 @@ class OutcomeFit:
         means = (old.low - new.low + old.span * self.predictions.means) / new.span
         basis = self.basis and replace(self.basis, data=new, cache=self.basis.cache.another())
         parts = {
-            target: replace(fit, held_out_error=fit.held_out_error * (old.span / new.span) ** 2)
+            arm: replace(fit, held_out_error=fit.held_out_error * (old.span / new.span) ** 2)
             if fit.held_out_error
             else fit
-            for target, fit in self.parts.items()
+            for arm, fit in self.parts.items()
         }
         return OutcomeFit(Predictions.from_means(means), basis, parts)
 
 
-def fit_outcome(
-    fits: NuisanceFits,
-    learner: Learner,
-    covariates: tuple[str, ...] | None,
-    arms: tuple[int, ...] | None,
-) -> OutcomeFit:
-    """One fit to each of `arms`, or with None, one to all rows."""
+def fit_outcome(fits: Regressions, model: Model, arms: tuple[int, ...]) -> OutcomeFit:
+    """A model that is fitted by arm leaves out all but these arms."""
+    fitted = arms if model.by_arm else (None,)
 
     def make() -> OutcomeFit:
-        targets = [Stream.POOLED] if arms is None else [Stream(arm) for arm in arms]
-        parts = {target: fits.task(target, covariates).fit(learner) for target in targets}
-        whole = parts[Stream.POOLED] if arms is None else _joined(parts, fits.data.binary)
+        tasks = (fits.task(Response.OUTCOME, arm, model.covariates) for arm in fitted)
+        parts = {task.arm: model.learner.fitted(task) for task in tasks}
+        whole = _joined(parts, fits.data) if model.by_arm else parts[None]
         if whole.columns is None:
             return OutcomeFit(whole.predictions, None, parts)
         basis = OutcomeBasis(whole.columns, fits.data, fits.cache.another())
         return OutcomeFit(whole.predictions, basis, parts)
 
-    return fits.cache.once(("outcome", learner, covariates, arms), make)
+    return fits.cache.once(("outcome", model, fitted), make)
 
 
-def _joined(parts: dict[Stream, Fit], binary: bool) -> Fit:
+def _joined(parts: dict[int | None, Fit], data: ScaledSample) -> Fit:
     """One fit from the arms' own. An arm that has none gets a linear predictor of zero."""
-    own = {int(arm): fit.predictions for arm, fit in parts.items()}
-    blank = Predictions.from_linear(np.zeros_like(next(iter(own.values())).means), binary)
-    both = [own.get(arm, blank) for arm in (0, 1)]
-    means, logits = np.vstack([p.means for p in both]), np.vstack([p.logits for p in both])
-    columns = {int(arm): fit.columns[0] for arm, fit in parts.items() if fit.columns is not None}
-    return Fit(Predictions(means, logits), _separate_arms(columns) if columns else None)
+    blank = Fit(Predictions.from_linear(np.zeros((1, data.n)), data.binary))
+    fits = [parts.get(arm, blank) for arm in range(data.arm_count)]
+    means = np.vstack([fit.predictions.means for fit in fits])
+    logits = np.vstack([fit.predictions.logits for fit in fits])
+    columns = [None if fit.columns is None else fit.columns[0] for fit in fits]
+    return Fit(Predictions(means, logits), side_by_side(columns))
 
 
-def _separate_arms(columns: dict[int, np.ndarray]) -> np.ndarray:
-    """One basis in which each arm has its own columns, and zeros in the others'."""
+def side_by_side(bases: Sequence[np.ndarray | None]) -> np.ndarray | None:
+    """One basis along a new first axis, in which each has its own columns and zeros elsewhere."""
+    present = [(place, basis) for place, basis in enumerate(bases) if basis is not None]
+    if not present:
+        return None
     return np.stack(
         [
-            np.hstack([own if a == arm else np.zeros_like(own) for a, own in columns.items()])
-            for arm in (0, 1)
+            np.concatenate([basis * (owner == place) for owner, basis in present], axis=-1)
+            for place in range(len(bases))
         ]
     )

@@ -14,7 +14,7 @@ _MEAN_CLIP = 0.0005
 
 @dataclass(frozen=True)
 class Predictions:
-    """Each is (copies, n). With two copies, row a holds the fit at A = a."""
+    """Each is (queries, n). With a query for each arm, row a holds the fit at A = a."""
 
     means: np.ndarray
     logits: np.ndarray
@@ -32,7 +32,5 @@ class Predictions:
     def from_linear(cls, linear: np.ndarray, binary: bool) -> Self:
         return cls.from_logits(linear) if binary else cls.from_means(linear)
 
-
-def observed(by_arm: np.ndarray, A: np.ndarray) -> np.ndarray:
-    """Each row's entry for the arm that it was in."""
-    return by_arm[A.astype(int), np.arange(len(A))]
+    def linear(self, binary: bool) -> np.ndarray:
+        return self.logits if binary else self.means

@@ -1,89 +1,83 @@
-"""What a method or a variance works with: one estimand, and the fits that the settings name."""
+"""What a method works with: the means that are asked for, and the fits of an estimator's models."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
-from sptmle.estimators.estimands import Estimand
-from sptmle.estimators.fits import NuisanceFits
-from sptmle.estimators.learners.base import Fit, Learner
+from sptmle.estimators.estimands import Means
+from sptmle.estimators.fits import Regressions
+from sptmle.estimators.influence import Influence
+from sptmle.estimators.models import Model, Models
 from sptmle.estimators.outcome import OutcomeFit, fit_outcome
 from sptmle.estimators.predictions import Predictions
-from sptmle.estimators.propensity import Propensity, resolve_bound
+from sptmle.estimators.propensity import Propensity, fit_propensity
 from sptmle.estimators.scaled import ScaledSample
 from sptmle.estimators.scores import Scores
-from sptmle.estimators.tasks import Stream, Task
-
-if TYPE_CHECKING:
-    from sptmle.estimators.settings import Settings
+from sptmle.estimators.weighting import Weighting
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Problem:
     """Nothing is fitted until it is asked for."""
 
-    fits: NuisanceFits
-    estimand: Estimand
-    settings: "Settings"
+    fits: Regressions
+    means: Means
+    models: Models
+    # The rows that the outcome is fitted to, on the scale that the method works on.
+    data: ScaledSample
 
-    @cached_property
-    def data(self) -> ScaledSample:
+    @classmethod
+    def of(cls, fits: Regressions, means: Means, models: Models) -> Self:
+        return cls(fits, means, models, fits.data)
+
+    def for_logits(self) -> Self:
         """On a scale that a logistic fluctuation of the outcome fit can work on."""
-        data, learner = self.fits.data, self.settings.outcome_learner
-        is_fluctuated = self.settings.procedure.relaxes and not learner.is_shifted
-        if data.binary or learner.is_clipped or not is_fluctuated:
-            return data
-        return data.holding(self._fit_outcome(learner).relaxed.means[list(self.estimand.arms)])
+        if self.data.binary:
+            return self
+        fitted = self.outcome.relaxed.means[list(self.means.arms)]
+        data = self.models.outcome.learner.scale_for_logits(self.data, fitted)
+        return self if data is self.data else replace(self, data=data)
 
-    @cached_property
-    def population(self) -> np.ndarray:
-        """The weights by which the estimand averages over the rows."""
-        return self.data.population(self.estimand.population)
-
-    def average(self, fit: Predictions) -> np.ndarray:
-        """The plug-in mean of each arm."""
-        return (self.population * fit.means).mean(axis=1)
-
-    @property
-    def outcome_covariates(self) -> np.ndarray:
-        return self.fits.task(Stream.POOLED, self.settings.outcome_covariates).W
-
-    def outcome_by(self, learner: Learner) -> OutcomeFit:
-        fit = self._fit_outcome(learner)
+    def outcome_by(self, model: Model) -> OutcomeFit:
+        fit = fit_outcome(self.fits, model, self.means.arms)
         return fit if self.data is self.fits.data else fit.rescaled(self.fits.data, self.data)
-
-    def _fit_outcome(self, learner: Learner) -> OutcomeFit:
-        is_split = learner.by_arm or self.settings.outcome_fit == "by_arm"
-        arms = self.estimand.arms if is_split else None
-        return fit_outcome(self.fits, learner, self.settings.outcome_covariates, arms)
 
     @cached_property
     def outcome(self) -> OutcomeFit:
-        return self.outcome_by(self.settings.outcome_learner)
-
-    @property
-    def treatment_task(self) -> Task:
-        return self.fits.task(Stream.TREATMENT, self.settings.propensity_covariates)
-
-    @property
-    def treatment_fit(self) -> Fit:
-        return self.treatment_task.fit(self.settings.propensity_learner)
+        return self.outcome_by(self.models.outcome)
 
     @cached_property
+    def weighting(self) -> Weighting:
+        return Weighting(self.data, self.means, partial(fit_propensity, self.fits, self.models))
+
+    @property
     def propensity(self) -> Propensity:
-        observation = None
-        if not self.data.observed.all():
-            fit = self.fits.task(Stream.OBSERVED).fit(self.settings.observation_learner)
-            observation = fit.predictions.means
-        bound = resolve_bound(self.settings.propensity_bound, self.data.n)
-        return Propensity(self.treatment_fit.predictions.means[0], bound, observation)
+        return self.weighting.propensity
+
+    def average(self, fit: Predictions) -> np.ndarray:
+        """The plug-in mean of each arm."""
+        return fit.means @ self.weighting.population / self.data.n
 
     @cached_property
     def scores(self) -> Scores:
         """The efficient scores, and those of the outcome fit's basis."""
-        return self.fits.cache.once(
-            ("scores", self.estimand, self.settings.nuisances, self.data is self.fits.data),
-            lambda: Scores(self.data, self.estimand, self.propensity, self.outcome.basis),
-        )
+        return Scores(self.data, self.weighting, self.weighting.inverse(), self.outcome.basis)
+
+    def normalised_scores(self, weighting: Weighting) -> Scores:
+        """The efficient scores alone, with each arm's H scaled to a weighted mean of 1."""
+        inverse = weighting.inverse()
+        inverse /= np.mean(self.data.weights * weighting.members * inverse, axis=1, keepdims=True)
+        return Scores(self.data, weighting, inverse)
+
+    def covariate_terms(self, fit: Predictions, means: np.ndarray) -> np.ndarray:
+        """The part of each mean's influence that comes from sampling the covariates."""
+        return self.weighting.population * (fit.means - means[:, None])
+
+    def efficient_influence(self, scores: Scores, fit: Predictions, means: np.ndarray) -> Influence:
+        """The terms of the efficient influence function at a fit."""
+        data, weights = self.data, np.zeros_like(fit.means)
+        weights[scores.arms] = data.outcome_weights * scores.clever
+        residuals = data.y - data.in_own_arm(fit.means)
+        return Influence(weights, weights * residuals, self.covariate_terms(fit, means))

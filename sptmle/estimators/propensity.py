@@ -2,43 +2,64 @@
 
 from dataclasses import dataclass
 from math import log, sqrt
+from typing import Self
 
 import numpy as np
+
+from sptmle.estimators.fits import Regressions
+from sptmle.estimators.learners.base import Fit
+from sptmle.estimators.models import Model, Models
+from sptmle.estimators.tasks import Response, Task
 
 # Even with no bound, a probability is kept off zero.
 LEAST_BOUND = 1e-12
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Propensity:
-    # P(A = 1 | W).
-    raw: np.ndarray
+    # P(A = a | W), as (arms, n).
+    of_arm: np.ndarray
     bound: float
-    # P(the outcome is observed | A = a, W) as (2, n), if any outcome is missing.
+    # P(the outcome is observed | A = a, W), as (arms, n), if any outcome is missing.
     observation: np.ndarray | None = None
 
-    def of_treatment(self, arm: int) -> np.ndarray:
-        return self.raw if arm else 1 - self.raw
+    @classmethod
+    def against_control(
+        cls, chances: np.ndarray, bound: float, observation: np.ndarray | None = None
+    ) -> Self:
+        """From each treated arm's probability among its own rows and the control's."""
+        if len(chances) == 1:
+            return cls(np.vstack([1 - chances, chances]), bound, observation)
+        odds = np.vstack([np.ones(chances.shape[1]), chances / (1 - chances).clip(LEAST_BOUND)])
+        return cls(odds / odds.sum(axis=0), bound, observation)
 
-    def unbounded(self, arm: int) -> np.ndarray:
-        """The probability of being in the arm and having an outcome."""
-        if self.observation is None:
-            return self.of_treatment(arm)
-        return self.of_treatment(arm) * self.observation[arm]
+    def divisors(self, arms: tuple[int, ...], among: tuple[int, ...] = ()) -> np.ndarray:
+        """What each arm's rows are divided by, before bounding, to stand for the population.
 
-    def of_arm(self, arm: int) -> np.ndarray:
-        return np.maximum(self.unbounded(arm), self.bound)
+        The probability of an arm that defines the population cancels.
+        """
+        chances = self.of_arm[list(arms)]
+        chances[[arm in among for arm in arms]] = 1
+        return chances if self.observation is None else chances * self.observation[list(arms)]
 
-    @property
-    def g1(self) -> np.ndarray:
-        """Bounded on both sides, so that 1 - g1 is safe to divide by too."""
-        return self.raw.clip(self.bound, 1 - self.bound)
 
-    def divisor(self, arm: int, population: int | None) -> np.ndarray:
-        """What a row of the arm is divided by, before bounding, to stand for the population."""
-        if arm != population:
-            return self.unbounded(arm)
-        return np.ones_like(self.raw) if self.observation is None else self.observation[arm]
+def fit_propensity(fits: Regressions, models: Models) -> Propensity:
+    model, seen = models.propensity, fit_observation(fits, models.observation)
+    chances = [
+        model.learner.fitted(task).predictions.means for task in treatment_tasks(fits, model)
+    ]
+    bound = resolve_bound(models.propensity_bound, fits.data.n)
+    return Propensity.against_control(np.vstack(chances), bound, seen and seen.predictions.means)
+
+
+def treatment_tasks(fits: Regressions, model: Model) -> list[Task]:
+    """Each treated arm against the control. With `glm` they fit a multinomial logistic model."""
+    arms = range(1, fits.data.arm_count)
+    return [fits.task(Response.TREATMENT, arm, model.covariates) for arm in arms]
+
+
+def fit_observation(fits: Regressions, model: Model) -> Fit | None:
+    return None if fits.data.observed.all() else model.learner.fitted(fits.task(Response.OBSERVED))
 
 
 def resolve_bound(bound: float | str, n: int) -> float:

@@ -1,8 +1,8 @@
 """What goes into an estimator and what comes out."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import nan
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -11,10 +11,10 @@ class Oracle(Protocol):
     """A DGP's own functions at a sample's rows. Each raises InputError if it has no such thing."""
 
     def propensity(self) -> np.ndarray:
-        """P(A = 1), (n,)."""
+        """P(A = 1) as (n,), or with several arms each one's probability as (arms, n)."""
 
     def outcome(self) -> np.ndarray:
-        """The mean outcome, (2, n): row a holds it at A = a."""
+        """The mean outcome, (arms, n): row a holds it at A = a."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,11 @@ class Sample:
     # With times of follow-up, Y says how each ended: 0 censored, 1 the event, 2 a competing one.
     times: np.ndarray | None = None
     horizon: float | None = None
+
+    def take(self, rows: np.ndarray) -> Self:
+        """Some of the rows. Clusters, strata and subgroups keep their numbers."""
+        by_row = {name: x[rows] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
+        return replace(self, **by_row)
 
 
 @dataclass(frozen=True)

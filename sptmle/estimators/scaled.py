@@ -1,40 +1,45 @@
-"""A sample as the estimators use it: outcomes on [0, 1], weights that average 1, and its units."""
+"""A sample as the estimators use it: outcomes on [0, 1], and its design."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from sptmle.estimators.design import Design
 from sptmle.estimators.records import Sample
 
 
 @dataclass(frozen=True, eq=False)
 class ScaledSample:
     sample: Sample
+    design: Design
     # Y = low + span * y. A missing outcome has y = 0 and is not `observed`.
     y: np.ndarray
     low: float
     span: float
     observed: np.ndarray
-    weights: np.ndarray
+    # The weights of an outcome regression: zero where the outcome is missing.
+    outcome_weights: np.ndarray
+    arm_count: int
     # Each row's place in the original sample, which differs only in a resample.
     origin: np.ndarray
-    # Rows that must share a fold: a cluster, or the copies of one row.
-    groups: np.ndarray | None
 
     @classmethod
     def of(cls, sample: Sample) -> Self:
-        n, observed = len(sample.Y), ~np.isnan(sample.Y)
+        observed, design = ~np.isnan(sample.Y), Design.of(sample)
         low, span = 0.0, 1.0
         if not sample.binary_outcome and observed.any():
-            low, span = float(sample.Y[observed].min()), float(np.ptp(sample.Y[observed])) or 1.0
-        y = np.where(observed, (sample.Y - low) / span, 0.0)
-        weights = np.ones(n) if sample.weights is None else sample.weights / sample.weights.mean()
-        return cls(sample, y, low, span, observed, weights, np.arange(n), sample.clusters)
+            seen = sample.Y[observed]
+            low, span = float(seen.min()), float(seen.max() - seen.min()) or 1.0
+        y, weights = np.where(observed, (sample.Y - low) / span, 0.0), design.weights * observed
+        arm_count = int(sample.A.max(initial=1)) + 1
+        return cls(sample, design, y, low, span, observed, weights, arm_count, np.arange(len(y)))
 
-    @property
+    @cached_property
     def A(self) -> np.ndarray:
-        return self.sample.A
+        """Each row's arm, as an index."""
+        return self.sample.A.astype(int)
 
     @property
     def n(self) -> int:
@@ -45,9 +50,12 @@ class ScaledSample:
         return self.sample.binary_outcome
 
     @property
-    def outcome_weights(self) -> np.ndarray:
-        """The weights of an outcome regression: zero where the outcome is missing."""
-        return self.weights * self.observed
+    def weights(self) -> np.ndarray:
+        return self.design.weights
+
+    def in_own_arm(self, by_arm: np.ndarray) -> np.ndarray:
+        """Each row's entry for the arm that it was in."""
+        return by_arm[self.A, np.arange(self.n)]
 
     def holding(self, values: np.ndarray) -> Self:
         """On a scale whose [0, 1] reaches twice as far past each end as the values do."""
@@ -58,31 +66,9 @@ class ScaledSample:
         y = self.observed * (self.y + below) / stretch
         return replace(self, y=y, low=self.low - below * self.span, span=stretch * self.span)
 
-    def population(self, arm: int | None) -> np.ndarray:
-        """Weights that average 1, by which a mean is taken over an arm, or over everybody."""
-        if arm is None:
-            return self.weights
-        members = self.weights * np.equal(self.A, arm)
-        return members / members.mean()
-
-    def unit_totals(self, values: np.ndarray) -> np.ndarray:
-        """The sum within each independent unit: a cluster, or else a row."""
-        clusters = self.sample.clusters
-        return values if clusters is None else np.bincount(clusters, values)
-
     def resample(self, rng: np.random.Generator) -> Self:
-        """As many units as there are, drawn with replacement."""
-        sample, clusters = self.sample, None
-        if sample.clusters is None:
-            rows = rng.integers(self.n, size=self.n)
-        else:
-            sizes = np.bincount(sample.clusters)
-            members = np.split(np.argsort(sample.clusters, kind="stable"), np.cumsum(sizes)[:-1])
-            drawn = rng.integers(len(sizes), size=len(sizes))
-            rows = np.concatenate([members[cluster] for cluster in drawn])
-            clusters = np.repeat(np.arange(len(drawn)), sizes[drawn])
-        weights = None if sample.weights is None else sample.weights[rows]
-        W, A, Y = sample.W[rows], sample.A[rows], sample.Y[rows]
-        copy = self.of(replace(sample, W=W, A=A, Y=Y, weights=weights, clusters=clusters))
-        groups = rows if self.groups is None else self.groups[rows]
-        return replace(copy, origin=self.origin[rows], groups=groups)
+        rows, clusters = self.design.resample(rng)
+        copy = self.of(replace(self.sample.take(rows), clusters=clusters))
+        groups = self.design.groups
+        design = replace(copy.design, groups=rows if groups is None else groups[rows])
+        return replace(copy, design=design, arm_count=self.arm_count, origin=self.origin[rows])

@@ -6,63 +6,29 @@ from math import log, sqrt
 
 import numpy as np
 
-from sptmle.estimators.estimands import Estimand
 from sptmle.estimators.outcome import OutcomeBasis
-from sptmle.estimators.predictions import Predictions, observed
-from sptmle.estimators.propensity import LEAST_BOUND, Propensity
+from sptmle.estimators.predictions import Predictions
 from sptmle.estimators.scaled import ScaledSample
+from sptmle.estimators.weighting import Weighting
 
 LEAST_TOLERANCE = 1e-6
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Scores:
     data: ScaledSample
-    estimand: Estimand
-    propensity: Propensity
+    weighting: Weighting
+    # (arms, n): the H that each row would have in the arm.
+    inverse: np.ndarray
     basis: OutcomeBasis | None = None
-    # Whether each arm's H is scaled to a weighted mean of 1.
-    normalised: bool = False
 
     @property
-    def arms(self) -> tuple[int, ...]:
-        return self.estimand.arms
+    def arms(self) -> list[int]:
+        return list(self.weighting.means.arms)
 
-    @cached_property
+    @property
     def members(self) -> np.ndarray:
-        """(arms, n): whether a row is in the arm and has an outcome."""
-        return np.equal(self.data.A, np.array(self.arms)[:, None]) & self.data.observed
-
-    @cached_property
-    def _share(self) -> float:
-        """The population's part of the sample."""
-        return float(np.mean(self.data.weights * (self.estimand.population == self.data.A)))
-
-    @cached_property
-    def tilt(self) -> np.ndarray:
-        """The density of W in the estimand's population, over that in everybody."""
-        arm = self.estimand.population
-        if arm is None:
-            return np.ones(self.data.n)
-        return np.maximum(self.propensity.of_treatment(arm), LEAST_BOUND) / self._share
-
-    def inverse_bounded_at(self, bound: float) -> np.ndarray:
-        """(arms, n): the H that each row would have in the arm. A population's own g cancels."""
-        population = self.estimand.population
-        return np.stack(
-            [
-                (1 / self._share if arm == population else self.tilt)
-                / np.maximum(self.propensity.divisor(arm, population), bound)
-                for arm in self.arms
-            ]
-        )
-
-    @cached_property
-    def inverse(self) -> np.ndarray:
-        inverse = self.inverse_bounded_at(self.propensity.bound)
-        if self.normalised:
-            inverse /= np.mean(self.data.weights * self.members * inverse, axis=1, keepdims=True)
-        return inverse
+        return self.weighting.members
 
     @cached_property
     def clever(self) -> np.ndarray:
@@ -71,10 +37,11 @@ class Scores:
 
     @cached_property
     def columns(self) -> np.ndarray:
+        """Z, as (columns, n)."""
         if self.basis is None:
             return self.clever
         columns = np.empty((len(self.arms) + self.basis.size, self.data.n))
-        return np.concatenate([self.clever, self.basis.design.T], out=columns)
+        return np.concatenate([self.clever, self.basis.columns.T], out=columns)
 
     @property
     def rule(self) -> float:
@@ -82,7 +49,7 @@ class Scores:
 
     def residuals(self, fit: Predictions) -> np.ndarray:
         """w (Y - Q), and zero where the outcome is missing."""
-        return self.data.outcome_weights * (self.data.y - observed(fit.means, self.data.A))
+        return self.data.outcome_weights * (self.data.y - self.data.in_own_arm(fit.means))
 
     def measure(self, fit: Predictions) -> tuple[np.ndarray, np.ndarray]:
         """The absolute scores, the efficient ones first, and each over its stopping rule."""
@@ -90,13 +57,24 @@ class Scores:
         return scores, scores / tolerances
 
     def shift(self, fit: Predictions, coefs: np.ndarray) -> Predictions:
-        """Add Z . coefs to the logits of both arms. Coefficients for H alone leave Phi out."""
-        logits = fit.logits.copy()
-        for arm, inverse, epsilon in zip(self.arms, self.inverse, coefs, strict=False):
-            logits[arm] += epsilon * inverse
-        if self.basis is not None and len(coefs) > len(self.arms):
-            logits += self.basis.combine(coefs[len(self.arms) :])
+        """Add Z . coefs to the logits of every arm. Coefficients for H alone leave Phi out."""
+        logits, split = fit.logits.copy(), len(self.arms)
+        logits[self.arms] += coefs[:split, None] * self.inverse
+        if self.basis is not None and len(coefs) > split:
+            logits += self.basis.combine(coefs[split:])
         return Predictions.from_logits(logits)
+
+    def walk(
+        self, offset: np.ndarray, tolerance: float, step_size: float, max_steps: int
+    ) -> tuple[np.ndarray, int, bool]:
+        """Small steps from the logits `offset`: their sum, their number, and whether they ended."""
+        from sptmle.estimators.small_steps import small_steps  # Planning must not compile.
+
+        has_indicators = self.basis is not None and self.basis.by_arm.dtype == bool
+        split = len(self.arms if has_indicators else self.columns)
+        limits, data = (tolerance * self.rule, float(step_size), int(max_steps)), self.data
+        real, indicators = self.columns[:split], self.columns[split:]
+        return small_steps(real, indicators, data.y, offset, *limits, data.outcome_weights)
 
 
 def stopping_rule(n: int) -> float:

@@ -1,31 +1,33 @@
 """One regression for a learner to fit: the outcome, the treatment, or who has an outcome."""
 
 from dataclasses import dataclass, replace
-from enum import IntEnum
-from typing import TYPE_CHECKING, Self
+from enum import Enum, IntEnum
+from typing import Self
 
 import numpy as np
 
 from sptmle.estimators.cache import Cache
 from sptmle.estimators.scaled import ScaledSample
-from sptmle.hal.folds import Split, make_splits
+from sptmle.hal.folds import Split
 
-if TYPE_CHECKING:
-    from sptmle.estimators.learners.base import Fit, Learner
+
+class Response(Enum):
+    # On W and the arm, or on W within one arm.
+    OUTCOME = "outcome"
+    # Being in one arm and not the control, on W.
+    TREATMENT = "treatment"
+    # Having an outcome, on W and the arm.
+    OBSERVED = "observed"
 
 
 class Stream(IntEnum):
-    """Each has its own random numbers, so that no fit depends on which others were made."""
+    """Each use has random numbers of its own, so that no fit depends on which others were made."""
 
-    # The outcome in one arm, on W.
-    UNTREATED = 0
-    TREATED = 1
-    # The outcome on W and A.
-    POOLED = 2
-    # A on W.
+    CONTROL_OUTCOME = 0
+    TREATED_OUTCOME = 1
+    OUTCOME = 2
     TREATMENT = 3
     RESAMPLES = 4
-    # Whether the outcome is observed, on W and A.
     OBSERVED = 5
     CROSS_FITTING = 6
 
@@ -34,10 +36,13 @@ class Stream(IntEnum):
 class Task:
     """Fit `y` on `X` with `weights`, and predict at each of the `queries`."""
 
-    target: Stream
+    response: Response
+    # The arm that the task is about. With None it is about all, and X ends in their indicators.
+    arm: int | None
     data: ScaledSample
-    # The covariates that the fit may see, for every row of the data.
+    # For every row of the data: the covariates that the fit may see, and the response on [0, 1].
     W: np.ndarray
+    values: np.ndarray
     # The rows to fit, and the rows to predict.
     train: np.ndarray
     test: np.ndarray
@@ -45,11 +50,8 @@ class Task:
     threads: int
     # In a resample, the same task on the original sample, whose tuning a learner may keep.
     original: "Task | None"
+    # Its learners' fits.
     cache: Cache
-
-    def fit(self, learner: "Learner") -> "Fit":
-        """The learner's fit, which is made once."""
-        return self.cache.once(learner, lambda: learner.fit(self))
 
     def on(self, train: np.ndarray, test: np.ndarray) -> Self:
         """The same regression on other rows of the data."""
@@ -57,29 +59,28 @@ class Task:
 
     @property
     def is_outcome(self) -> bool:
-        return self.target <= Stream.POOLED
-
-    @property
-    def has_treatment(self) -> bool:
-        """Whether the last column of X is A."""
-        return self.target in (Stream.POOLED, Stream.OBSERVED)
+        return self.response is Response.OUTCOME
 
     @property
     def binary(self) -> bool:
         return self.data.binary or not self.is_outcome
 
     @property
+    def query_count(self) -> int:
+        return self.data.arm_count if self.arm is None else 1
+
+    @property
+    def own_query(self) -> np.ndarray:
+        """For every row of the data, which of the queries has it as it is."""
+        return self.data.A * (self.arm is None)
+
+    @property
     def X(self) -> np.ndarray:
-        W = self.W[self.train]
-        return np.column_stack([W, self.data.A[self.train]]) if self.has_treatment else W
+        return self._with_indicators(self.train, self.own_query[self.train])
 
     @property
     def y(self) -> np.ndarray:
-        """Within [0, 1]."""
-        if self.is_outcome:
-            return self.data.y[self.train]
-        response = self.data.A if self.target == Stream.TREATMENT else self.data.observed * 1.0
-        return response[self.train]
+        return self.values[self.train]
 
     @property
     def weights(self) -> np.ndarray:
@@ -87,26 +88,21 @@ class Task:
 
     @property
     def queries(self) -> list[np.ndarray]:
-        """The test rows of X: untreated and then treated, if X has the treatment."""
-        W = self.W[self.test]
-        if not self.has_treatment:
-            return [W]
-        return [np.column_stack([W, np.full(len(W), arm)]) for arm in (0, 1)]
+        """The test rows of X as they would be in each arm, or once if X has no arm."""
+        return [self._with_indicators(self.test, query) for query in range(self.query_count)]
+
+    def _with_indicators(self, rows: np.ndarray, arms: np.ndarray | int) -> np.ndarray:
+        width = self.W.shape[1]
+        X = np.empty((len(rows), width + self.query_count - 1))
+        X[:, :width] = self.W[rows]
+        for arm in range(1, self.query_count):
+            X[:, width + arm - 1] = arms == arm
+        return X
 
     def splits(self, folds: int) -> list[Split]:
         """Cross-validation folds, as places in `train`."""
-        groups = None if self.data.groups is None else self.data.groups[self.train]
-        rng = np.random.default_rng([self.seed, self.target])
-        return grouped_splits(self.y, groups, folds, self.binary, rng)
-
-
-def grouped_splits(
-    y: np.ndarray, groups: np.ndarray | None, folds: int, stratify: bool, rng: np.random.Generator
-) -> list[Split]:
-    """Folds that keep each group whole. To stratify, groups are ranked by their mean of y."""
-    if groups is None:
-        return make_splits(y, folds, stratify, rng)
-    place = np.unique(groups, return_inverse=True)[1]
-    means = np.bincount(place, y) / np.bincount(place)
-    held_out = (np.isin(place, test) for _, test in make_splits(means, folds, stratify, rng))
-    return [(np.flatnonzero(~rows), np.flatnonzero(rows)) for rows in held_out]
+        stream = Stream[self.response.name]
+        if self.is_outcome and self.arm is not None:
+            stream = Stream.TREATED_OUTCOME if self.arm else Stream.CONTROL_OUTCOME
+        rng = np.random.default_rng([self.seed, stream])
+        return self.data.design.splits(self.train, self.y, folds, self.binary, rng)

@@ -5,7 +5,7 @@ import threading
 
 import sptmle
 from sptmle.errors import InputError
-from sptmle.estimators.settings import NUMERICS
+from sptmle.estimators.settings.versions import library_numerics
 from sptmle.sweep.run import steps
 from sptmle.sweep.run.workers import Workers
 from sptmle.sweep.store.blocks import Batch, Computed
@@ -21,7 +21,7 @@ _one_task_at_a_time = threading.Lock()
 
 def release() -> str:
     """Workers of every release are asked for this, so it keeps its name and place."""
-    return f"sptmle {sptmle.__version__} (numerics {digest(NUMERICS, PROTOCOL)[:8]})"
+    return f"sptmle {sptmle.__version__} (numerics {digest(library_numerics(), PROTOCOL)[:8]})"
 
 
 def compute_part(pickled_batch: bytes, replicates: range, expected_release: str) -> Computed:

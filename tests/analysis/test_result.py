@@ -85,7 +85,9 @@ def test_a_covariate_without_spread_in_an_arm_is_still_compared(frame, tmp_path)
 def test_overlap_counts_what_the_estimand_uses(estimand, effective, bounded):
     A, Y = np.array([0.0, 0, 0, 1, 1]), np.array([1, 2, np.nan, 4, 5])
     sample = Sample(np.empty((5, 0)), A, Y, False, weights=np.array([1.0, 2, 9, 1, 1]))
-    overlap = Overlap(Propensity(np.array([0.5, 0.75, 0.01, 0.4, 0.6]), 0.1), sample, estimand)
+    overlap = Overlap(
+        Propensity.against_control(np.array([[0.5, 0.75, 0.01, 0.4, 0.6]]), 0.1), sample, estimand
+    )
     table = overlap.table()
     assert table.loc["untreated"].tolist() == pytest.approx([3, 2, effective, 0.01, 0.01, 0.75])
     assert table["median"]["treated"] == 0.5

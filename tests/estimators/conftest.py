@@ -6,7 +6,7 @@ from sptmle.estimators.estimands import DEFINITIONS
 from sptmle.estimators.fits import NuisanceFits
 from sptmle.estimators.problem import Problem
 from sptmle.estimators.records import Sample
-from sptmle.estimators.run import run_estimator
+from sptmle.estimators.run import find_effect, run_estimator
 from sptmle.estimators.settings import Settings
 
 
@@ -34,6 +34,17 @@ def run():
 
 @pytest.fixture(scope="session")
 def pose():
-    return lambda sample, method, estimand="ate", **settings: Problem(
-        NuisanceFits(sample, seed=0), DEFINITIONS[estimand], Settings(method, **settings)
+    return lambda sample, method, estimand="ate", **settings: Problem.of(
+        NuisanceFits(sample, seed=0).regressions,
+        DEFINITIONS[estimand].means(2),
+        Settings(method, **settings).estimator.models,
     )
+
+
+@pytest.fixture(scope="session")
+def solve():
+    def solution(sample, method, estimand="ate", **settings):
+        estimator = Settings(method, **settings).estimator
+        return find_effect(NuisanceFits(sample, seed=0), DEFINITIONS[estimand], estimator).solution
+
+    return solution

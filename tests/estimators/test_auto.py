@@ -10,7 +10,6 @@ from scipy.special import expit, logit
 
 from sptmle.errors import EstimationError, InputError
 from sptmle.estimators.fits import NuisanceFits
-from sptmle.estimators.predictions import observed
 from sptmle.estimators.records import Sample
 from sptmle.estimators.run import run_estimator
 from sptmle.estimators.settings import ESTIMANDS, Settings
@@ -75,27 +74,27 @@ def test_a_strong_baseline_converges_near_least_squares(run):
 
 
 @pytest.mark.parametrize("binary", [False, True])
-def test_both_targetings_solve_the_efficient_scores(binary, pose):
-    problem = pose(patients(1, 150, binary), "sptmle", **AUTO)
-    data, g = problem.data, problem.propensity
-    for method in "sptmle", "tmle":
-        final = Settings(method, **AUTO).procedure.solve(problem).fit.means
+def test_both_targetings_solve_the_efficient_scores(binary, solve):
+    for method in "tilted_tmle", "weighted_tmle":
+        solution = solve(patients(1, 150, binary), method, **AUTO)
+        data, g, final = solution.problem.data, solution.propensity, solution.fit.means
         for arm in 0, 1:
-            terms = (arm == data.A) * (data.y - final[arm]) / g.of_arm(arm)
+            terms = (arm == data.A) * (data.y - final[arm]) / g.of_arm[arm].clip(g.bound)
             assert terms.mean() == pytest.approx(0, abs=1e-10)
 
 
-def test_sptmle_shrinks_the_score_of_logit_g_and_preserves_the_others(pose):
-    problem = pose(patients(1, 150), "sptmle", outcome_covariates=["male"], **AUTO)
-    data, final = problem.data, problem.settings.procedure.solve(problem).fit
+def test_the_tilt_shrinks_the_score_of_logit_g_and_preserves_the_others(solve):
+    solution = solve(patients(1, 150), "tilted_tmle", outcome_covariates=["male"], **AUTO)
+    problem, final = solution.problem, solution.fit
+    data, g = problem.data, problem.propensity
     before, after = (
-        data.y - observed(q.means, data.A) for q in (problem.outcome.predictions, final)
+        data.y - data.in_own_arm(q.means) for q in (problem.outcome.predictions, final)
     )
 
     def beside(known, values):
         return values - known @ np.linalg.lstsq(known, values)[0]
 
-    arms, direction = np.c_[data.A, 1 - data.A], logit(problem.propensity.g1)
+    arms, direction = np.c_[data.A, 1 - data.A], logit(g.of_arm[1].clip(g.bound, 1 - g.bound))
     others = beside(np.c_[arms, direction], data.sample.W**2)
     assert after @ others == pytest.approx(before @ others)
     within = beside(arms, direction)
@@ -109,14 +108,14 @@ def test_the_propensity_makes_up_for_a_blind_outcome_fit(run):
     assert run(sample, "sptmle", **blind).estimate == pytest.approx(3, abs=0.6)
 
 
-def test_a_supplied_propensity_gives_the_weighted_residuals(pose):
+def test_a_supplied_propensity_gives_the_weighted_residuals(solve):
     sample = patients(3, 100)
     g = expit((sample.W[:, 0] - 62) / 15).clip(0.15, 0.85)
-    problem = pose(sample, "tmle", propensity=g, **AUTO)
-    q, y = problem.outcome.predictions.means, problem.data.y
+    solution = solve(sample, "tmle", propensity=g, **AUTO)
+    q, y = solution.outcome.predictions.means, solution.problem.data.y
     weights = (1 - sample.A) / (1 - g), sample.A / g
     expected = [q[arm].mean() + np.average(y - q[arm], weights=weights[arm]) for arm in (0, 1)]
-    assert problem.settings.procedure.solve(problem).means == pytest.approx(expected)
+    assert solution.means == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("estimand", ESTIMANDS)

@@ -12,6 +12,7 @@ from statsmodels.tools.numdiff import approx_fprime
 
 from sptmle.estimators.learners.cross_fitted import fold_numbers
 from sptmle.estimators.records import Sample
+from sptmle.estimators.tasks import Response
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 GLM = {"outcome_model": "glm", "propensity": "glm"}
@@ -132,7 +133,7 @@ def test_cross_fitted_aipw_is_doubleml_on_the_same_folds(run, pose, simulate, es
 
     sample, ols, logit = simulate(0, 300, False).sample, LinearRegression(), LogisticRegression()
     settings = {"outcome_model": ols, "propensity": logit, "outcome_fit": "by_arm", "cross_fit": 3}
-    fold = fold_numbers(pose(sample, "aipw", **settings).treatment_task, 3)
+    fold = fold_numbers(pose(sample, "aipw", **settings).fits.task(Response.TREATMENT, 1), 3)
     data = DoubleMLData.from_arrays(sample.W, sample.Y, sample.A)
     peer = DoubleMLIRM(data, ols, logit, score=score, draw_sample_splitting=False)
     peer.set_sample_splitting([(np.where(fold != k)[0], np.where(fold == k)[0]) for k in range(3)])
@@ -144,14 +145,10 @@ def test_cross_fitted_aipw_is_doubleml_on_the_same_folds(run, pose, simulate, es
 @pytest.mark.parametrize("method", ["tmle", "sptmle"])
 @pytest.mark.parametrize(("estimand", "arm"), [("att", 1), ("atc", 0)])
 def test_targeting_solves_the_influence_function_of_an_arms_effect(
-    pose, sample, method, estimand, arm
+    solve, sample, method, estimand, arm
 ):
-    problem = pose(sample, method, estimand, solver="newton", **GLM)
-    solution, data, g = (
-        problem.settings.procedure.solve(problem),
-        problem.data,
-        nuisances(sample)[2],
-    )
+    solution = solve(sample, method, estimand, solver="newton", **GLM)
+    data, g = solution.problem.data, nuisances(sample)[2]
     own, odds = arm == sample.A, g / (1 - g) if arm else (1 - g) / g
     gaps = data.y - solution.fit.means[1 - arm]
     effect = (solution.means[1] - solution.means[0]) * (1 if arm else -1)

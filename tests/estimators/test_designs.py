@@ -12,6 +12,7 @@ from sklearn.neighbors import KNeighborsRegressor
 from sptmle import EstimationError, InputError
 from sptmle.estimators.learners.cross_fitted import fold_numbers
 from sptmle.estimators.records import Sample
+from sptmle.estimators.tasks import Response
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 GLM = {"outcome_model": "glm", "propensity": "glm"}
@@ -69,15 +70,15 @@ def test_a_whole_weight_counts_as_copies_of_the_row(run, simulate, method, estim
 
 
 @pytest.mark.parametrize("binary", [True, False])
-def test_small_steps_solve_the_weighted_scores_of_the_observed_rows(pose, simulate, binary):
+def test_small_steps_solve_the_weighted_scores_of_the_observed_rows(solve, simulate, binary):
     sample, rng = simulate(0, 300, binary).sample, np.random.default_rng(0)
     seen, w = rng.random(300) < expit(1 + sample.W[:, 0]), rng.uniform(1, 9, 300)
-    problem = pose(replace(sample, Y=np.where(seen, sample.Y, np.nan), weights=w), "sptmle")
-    fit, A, propensity = problem.settings.procedure.solve(problem).fit, sample.A, problem.propensity
-    chance = np.where(A, propensity.raw, 1 - propensity.raw) * np.choose(
+    solution = solve(replace(sample, Y=np.where(seen, sample.Y, np.nan), weights=w), "sptmle")
+    fit, A, propensity, problem = solution.fit, sample.A, solution.propensity, solution.problem
+    chance = np.where(A, propensity.of_arm[1], 1 - propensity.of_arm[1]) * np.choose(
         A > 0, propensity.observation
     )
-    Z = np.column_stack([A / chance, (1 - A) / chance, problem.outcome.basis.design])
+    Z = np.column_stack([A / chance, (1 - A) / chance, problem.outcome.basis.columns])
     terms = Z * (seen * w / w.mean() * (problem.data.y - np.choose(A > 0, fit.means)))[:, None]
     tolerance = np.maximum(terms.std(0, ddof=1) / (np.sqrt(300) * np.log(300)), 1e-6)
     assert (np.abs(terms.mean(0)) <= tolerance * (1 + 1e-6)).all()
@@ -117,7 +118,9 @@ def test_copies_of_a_row_in_one_cluster_add_no_precision(run, simulate, variance
 
 def test_no_fold_splits_a_cluster(pose, simulate):
     clusters = np.arange(100) % 13
-    task = pose(replace(simulate(0).sample, clusters=clusters), "aipw").treatment_task
+    task = pose(replace(simulate(0).sample, clusters=clusters), "aipw").fits.task(
+        Response.TREATMENT, 1
+    )
     assert len(set(zip(clusters, fold_numbers(task, 5), strict=True))) == 13
     splits = task.splits(5)
     assert sorted(np.concatenate([test for _, test in splits])) == list(range(100))

@@ -21,6 +21,7 @@ from sptmle.estimators.learners.stack import simplex_weights
 from sptmle.estimators.records import Sample
 from sptmle.estimators.run import run_estimator
 from sptmle.estimators.settings import ESTIMANDS, METHODS, Settings
+from sptmle.estimators.tasks import Response
 from sptmle.study.estimators.plugin import Replicate
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -55,7 +56,7 @@ def test_each_fit_sees_only_its_covariates(pose, simulate):
     sample = simulate(0).sample
     both = pose(sample, "aipw", outcome_covariates=["W2"], propensity_covariates=["W1"])
     first, second = (pose(replace(sample, W=sample.W[:, [j]]), "aipw") for j in (0, 1))
-    np.testing.assert_array_equal(both.propensity.raw, first.propensity.raw)
+    np.testing.assert_array_equal(both.propensity.of_arm[1], first.propensity.of_arm[1])
     np.testing.assert_array_equal(both.outcome.predictions.means, second.outcome.predictions.means)
 
 
@@ -73,7 +74,7 @@ def test_a_cross_fitted_value_ignores_its_own_fold(pose, simulate, model, outcom
     sample = simulate(0, binary=False).sample
     options = {"outcome_model": model, "cross_fit": 3, "outcome_fit": outcome_fit}
     before = pose(sample, "aipw", **options)
-    fold = fold_numbers(before.treatment_task, 3) == 0
+    fold = fold_numbers(before.fits.task(Response.TREATMENT, 1), 3) == 0
     Y = sample.Y.copy()
     Y[fold] = Y[fold][::-1]
     after = pose(replace(sample, Y=Y), "aipw", **options)
@@ -211,7 +212,7 @@ def test_any_parts_give_a_finite_answer_or_a_named_failure(
         try:
             chosen = Settings(method, bootstrap_samples=20, **options)
             if chosen.variance == "none":
-                chosen = replace(chosen, variance="small_sample")
+                chosen = chosen.with_variance("small_sample")
             result = run_estimator(fits, estimand, chosen)
         except (InputError, EstimationError) as error:
             assert "not finite" not in str(error)

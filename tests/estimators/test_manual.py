@@ -9,7 +9,6 @@ import yaml
 from sptmle import InputError
 from sptmle.estimators import settings
 from sptmle.study.config import resolve_study
-from sptmle.study.file.schema import schema
 from sptmle.study.replicate import run_replicate
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -29,19 +28,6 @@ def estimates(*estimators):
     rows = run_replicate(1, study.dgps[0], 60, 1, "ate", study.estimators)
     assert [row["error"] for row in rows] == [None] * len(rows)
     return [row["estimate"] for row in rows]
-
-
-def test_a_method_is_one_file_and_one_line(monkeypatch):
-    module = {"__name__": __name__}
-    exec(blocks("architecture.md", "python")[0], module)
-    monkeypatch.setitem(settings.METHODS, "damped", module["Damped"])
-    monkeypatch.setitem(settings.NUMERICS, "method:damped", 1)
-    schema.cache_clear()
-    try:
-        gcomp, aipw, damped = estimates("gcomp", "aipw", {"method": "damped", "share": 0.25})
-    finally:
-        schema.cache_clear()
-    assert damped == pytest.approx(0.75 * gcomp + 0.25 * aipw)
 
 
 def test_the_listed_estimators_run():

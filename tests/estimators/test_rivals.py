@@ -8,22 +8,17 @@ from scipy.optimize import minimize
 from statsmodels.nonparametric.kernel_regression import KernelReg
 
 from sptmle import HALClassifier, HALRegressor, InputError
-from sptmle.estimators.predictions import observed
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
-def solve(problem):
-    return problem.settings.procedure.solve(problem)
-
-
 @pytest.mark.parametrize(("seed", "binary"), [(0, True), (2, True), (2, False), (3, False)])
 def test_undersmoothing_takes_the_largest_lambda_that_solves_the_kept_scores(
-    pose, simulate, seed, binary
+    solve, simulate, seed, binary
 ):
     sample = simulate(seed, 150, binary).sample
-    problem = pose(sample, "undersmoothed_hal", "mean1", outcome_fit="by_arm")
-    solution, treated = solve(problem), sample.A == 1
+    solution = solve(sample, "undersmoothed_hal", "mean1", outcome_fit="by_arm")
+    problem, treated = solution.problem, sample.A == 1
     W, y, n = sample.W[treated], problem.data.y[treated], treated.sum()
     (validated,) = problem.outcome.parts.values()
     kept = validated.columns[0, treated]
@@ -37,12 +32,14 @@ def test_undersmoothing_takes_the_largest_lambda_that_solves_the_kept_scores(
         sd = (kept * (y - lasso(0))[:, None]).std(0, ddof=1)
         return all(abs((y - fitted) @ kept) / n <= sd / (np.sqrt(n) * np.log(n)))
 
-    assert solution.converged
-    assert solution.steps > 0
-    assert [is_solved(lasso(step)) for step in range(solution.steps + 1)].index(True) == (
-        solution.steps
+    assert solution.progress.converged
+    assert solution.progress.steps > 0
+    assert [is_solved(lasso(step)) for step in range(solution.progress.steps + 1)].index(True) == (
+        solution.progress.steps
     )
-    np.testing.assert_allclose(solution.fit.means[1, treated], lasso(solution.steps), atol=1e-5)
+    np.testing.assert_allclose(
+        solution.fit.means[1, treated], lasso(solution.progress.steps), atol=1e-5
+    )
 
 
 def test_undersmoothing_reports_scores_that_no_lambda_solves(run, simulate, monkeypatch):
@@ -53,10 +50,10 @@ def test_undersmoothing_reports_scores_that_no_lambda_solves(run, simulate, monk
 
 @pytest.mark.parametrize("binary", [True, False])
 @pytest.mark.parametrize("smooth_on", ["covariates", "propensity"])
-def test_second_order_tmle_solves_both_scores(pose, simulate, binary, smooth_on):
+def test_second_order_tmle_solves_both_scores(solve, simulate, binary, smooth_on):
     sample = simulate(1, 300, binary).sample
-    problem = pose(sample, "tmle2", smooth_on=smooth_on, outcome_model="glm")
-    g, y = problem.propensity.raw, problem.data.y
+    solution = solve(sample, "tmle2", smooth_on=smooth_on, outcome_model="glm")
+    g, y = solution.propensity.of_arm[1], solution.problem.data.y
     X = sample.W if smooth_on == "covariates" else g[:, None]
     widths = X.std(axis=0) * 300 ** (-1 / (X.shape[1] + 4))
     smooth = KernelReg(sample.A, X, "c" * X.shape[1], "lc", widths, rng=0).fit()[0]
@@ -68,16 +65,16 @@ def test_second_order_tmle_solves_both_scores(pose, simulate, binary, smooth_on)
             for H in (1 / p, (1 - p_h / p) / p)
         ]
 
-    assert np.abs(scores(solve(problem).fit)).max() < 1e-7
-    first_order = solve(pose(sample, "tmle", outcome_model="glm")).fit
+    assert np.abs(scores(solution.fit)).max() < 1e-7
+    first_order = solve(sample, "tmle", outcome_model="glm").fit
     assert np.abs(scores(first_order)).max() > 1e-4
 
 
-def test_a_kdpe_update_is_the_penalized_maximum_in_the_centred_kernels_span(pose, simulate):
+def test_a_kdpe_update_is_the_penalized_maximum_in_the_centred_kernels_span(solve, simulate):
     """Worked on every (w, a, y), with the kernel and the density written out in full."""
     sample, penalty = simulate(0, 40).sample, 3
-    problem = pose(sample, "kdpe", outcome_model="glm", penalty=penalty, max_steps=1)
-    Q, n = problem.outcome.predictions.means, 40
+    solution = solve(sample, "kdpe", outcome_model="glm", penalty=penalty, max_steps=1)
+    Q, n = solution.outcome.predictions.means, 40
     W = (sample.W - sample.W.min(0)) / np.ptp(sample.W, axis=0)
     points = np.array([[*W[i], a, y] for a in (0, 1) for i in range(n) for y in (0, 1)])
     density = np.stack([1 - Q, Q], axis=-1).ravel()
@@ -94,22 +91,21 @@ def test_a_kdpe_update_is_the_penalized_maximum_in_the_centred_kernels_span(pose
     alpha = minimize(loss, np.zeros(n), jac=True, method="BFGS", options={"gtol": 1e-10}).x
     updated = (density * (1 + span @ alpha)).reshape(2, n, 2)
     np.testing.assert_allclose(updated.sum(axis=2), 1)
-    np.testing.assert_allclose(solve(problem).fit.means, updated[..., 1], atol=1e-6)
+    np.testing.assert_allclose(solution.fit.means, updated[..., 1], atol=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_kdpe_stops_with_its_kernel_scores_solved(pose, simulate, seed):
+def test_kdpe_stops_with_its_kernel_scores_solved(solve, simulate, seed):
     sample = simulate(seed, 200).sample
-    problem = pose(sample, "kdpe")
-    solution = solve(problem)
+    solution = solve(sample, "kdpe")
     X = np.column_stack([(sample.W - sample.W.min(0)) / np.ptp(sample.W, axis=0), sample.A])
     kernel = np.exp(-((X[:, None] - X) ** 2).sum(axis=2))
 
     def largest_ratio(fit):
-        terms = kernel * (sample.Y - observed(fit.means, sample.A))
+        terms = kernel * (sample.Y - solution.problem.data.in_own_arm(fit.means))
         return np.max(abs(terms.mean(1)) / terms.std(1)) * np.sqrt(200) * np.log(200)
 
-    assert solution.converged
+    assert solution.progress.converged
     assert largest_ratio(solution.fit) < 1 < largest_ratio(solution.initial)
     assert 0.001 <= solution.fit.means.min() <= solution.fit.means.max() <= 0.999
 

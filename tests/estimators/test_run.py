@@ -65,9 +65,9 @@ def test_small_sample_is_close_to_welch_in_a_trial():
 
 def test_the_plugin_variance_uses_the_lasso_fit(simulate):
     fits, settings = simulate(1, 50), Settings("sptmle", variance="plugin")
-    problem = Problem(fits, DEFINITIONS["mean1"], settings)
+    problem = Problem.of(fits.regressions, DEFINITIONS["mean1"].means(2), settings.estimator.models)
     Q, g = problem.outcome.predictions.means[1], problem.propensity
-    expected = (np.mean(Q * (1 - Q) / g.raw) + Q.var(ddof=1)) / 50
+    expected = (np.mean(Q * (1 - Q) / g.of_arm[1]) + Q.var(ddof=1)) / 50
     assert run_estimator(fits, "mean1", settings).se ** 2 == pytest.approx(expected)
 
 

@@ -5,22 +5,21 @@ from scipy.special import expit
 from sklearn.preprocessing import SplineTransformer
 
 from sptmle.estimators.estimands import DEFINITIONS
-from sptmle.estimators.problem import Problem
-from sptmle.estimators.run import run_estimator
+from sptmle.estimators.run import find_effect, run_estimator
 from sptmle.estimators.settings import ARMS, Settings
 
 
-def problem_of(fits, estimand, settings):
-    return Problem(fits, DEFINITIONS[estimand], settings)
+def solution_of(fits, estimand, settings):
+    return find_effect(fits, DEFINITIONS[estimand], settings.estimator).solution
 
 
 def target(fits, estimand, settings):
     """Z, and the observed logits and the result of targeting, put together by hand."""
-    problem = problem_of(fits, estimand, settings)
-    A, basis, g = fits.sample.A, problem.outcome.basis, problem.propensity.raw
+    final = solution_of(fits, estimand, settings)
+    problem = final.problem
+    A, basis, g = fits.sample.A, problem.outcome.basis, problem.propensity.of_arm[1]
     clever = [A / g if arm else (1 - A) / (1 - g) for arm in ARMS[estimand]]
     Z = np.column_stack([*clever, np.where(A[:, None], basis.by_arm[1], basis.by_arm[0])])
-    final = settings.procedure.solve(problem)
     return Z, np.where(A, basis.relaxed.logits[1], basis.relaxed.logits[0]), final
 
 
@@ -63,11 +62,11 @@ def test_small_steps_follow_the_definition(simulate, seed):
     while not is_solved(Z, fits.data.y, means := expit(logits + Z @ total)).all():
         scores = Z.T @ (fits.data.y - means)
         total, steps = total + 0.001 * scores / np.linalg.norm(scores), steps + 1
-    problem = problem_of(fits, "mean1", settings)
+    problem = final.problem
     basis = problem.outcome.basis
-    treated = np.column_stack([1 / problem.propensity.raw, basis.by_arm[1]])
+    treated = np.column_stack([1 / problem.propensity.of_arm[1], basis.by_arm[1]])
     expected = expit(basis.relaxed.logits[1] + treated @ total).mean()
-    assert final.steps == steps
+    assert final.progress.steps == steps
     assert run_estimator(fits, "mean1", settings).estimate == pytest.approx(expected, abs=1e-9)
 
 
@@ -97,7 +96,7 @@ def test_epsilon_maximizes_the_likelihood(simulate, seed):
         logits = offset + epsilon * Z[:, 0]
         return np.sum(np.logaddexp(0, logits) - fits.data.y * logits)
 
-    assert final.epsilon == pytest.approx(abs(minimize_scalar(loss).x), abs=1e-6)
+    assert final.progress.epsilon == pytest.approx(abs(minimize_scalar(loss).x), abs=1e-6)
 
 
 def test_plain_irls_agrees_with_tmle_or_diverges(simulate):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from jsonschema import Draft202012Validator
 
 from sptmle.errors import InputError
-from sptmle.estimators.settings import METHODS, NUMERICS, SHARED, Settings, settings_of
+from sptmle.estimators.settings import METHODS, SHARED, Settings, settings_of
 from sptmle.study.config import load_study, resolve_study
 from sptmle.study.file.schema import schema
 
@@ -30,7 +30,7 @@ def test_a_study_file_is_read_with_its_defaults(write):
     assert (study.estimands, study.measures) == (("mean1",), None)
     assert study.sample_sizes == (50, 100)
     assert [dgp.name for dgp in study.dgps] == ["linear", "step"]
-    assert study.estimators[1].settings == Settings("sptmle", tolerance=0.001)
+    assert study.estimators[1].settings.estimator == Settings("sptmle", tolerance=0.001).estimator
 
 
 def test_the_resolved_study_is_a_study_file(write):
@@ -79,7 +79,7 @@ def test_overrides_may_be_text_and_merge_into_mappings(write):
     study = load_study(write("study.yaml", TEXT + "dask: {scheduler: there}"), overrides)
     assert (study.replicates, study.sample_sizes, study.results.name) == (1000, (20, 30), "2025")
     assert study.dask == {"scheduler": "there", "workers": 4}
-    assert study.estimators[0].settings.num_knots == (10, 5)
+    assert study.estimators[0].settings.changed()["num_knots"] == (10, 5)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32"])
@@ -98,7 +98,8 @@ def test_plain_values_mean_what_they_look_like(write):
 def test_entries_can_share_keys_through_an_anchor(write):
     text = TEXT.replace("- {name", "- &base {name") + "  - {<<: *base, name: other, folds: 5}"
     other = load_study(write("study.yaml", text)).estimators[2]
-    assert (other.name, other.settings) == ("other", Settings("sptmle", tolerance=1e-3, folds=5))
+    assert other.name == "other"
+    assert other.settings.estimator == Settings("sptmle", tolerance=1e-3, folds=5).estimator
 
 
 ALIAS_BOMB = "a0: &a0 [1]\n" + "".join(
@@ -234,14 +235,14 @@ def test_an_estimators_fingerprint_follows_its_numbers_alone(study, monkeypatch)
     assert fingerprint({"name": "x", "method": "sptmle", "tolerance": 1, "folds": 10}) == plain
     assert fingerprint({"method": "sptmle", "outcome_fit": "by_arm"}) != plain
     assert fingerprint({"method": "sptmle", "basis": "PCA"}) != plain
-    monkeypatch.setitem(NUMERICS, "method:sptmle", 10**6)
+    monkeypatch.setattr(METHODS["sptmle"], "version", 10**6)
     assert fingerprint("sptmle") != plain
     assert fingerprint("tmle") == other
 
 
 def test_a_random_basis_is_seeded(study):
     basis = {"transformer": "RBFSampler", "options": {"n_components": "3"}}
-    transformer = study(**estimator(basis=basis)).estimators[1].settings.basis
+    transformer = study(**estimator(basis=basis)).estimators[1].settings.changed()["basis"]
     first, second = (transformer.fit_transform(np.eye(2)) for _ in range(2))
     assert first.shape == (2, 3)
     np.testing.assert_array_equal(first, second)

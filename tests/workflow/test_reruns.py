@@ -126,8 +126,8 @@ def test_a_release_costs_what_its_numerics_change(finished, baseline, changes_sp
     with (release / "__init__.py").open("a") as file:
         file.write('__version__ = "99.0"\n')
     if changes_sptmle:
-        with (release / "estimators" / "settings.py").open("a") as file:
-            file.write('NUMERICS["method:sptmle"] += 1\n')
+        with (release / "estimators" / "methods" / "sptmle.py").open("a") as file:
+            file.write('SPTMLE.version += 1\n')
 
     assert finished.computes() == (rows(estimators=["sptmle"]) if changes_sptmle else [])
     assert '"sptmle": "99.0"' in (finished.results / "provenance.json").read_text()

@@ -1,13 +1,12 @@
 """The default for a user's own data: a stack of ridge regressions that tune themselves."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import logit
 
-from sptmle.estimators.learners.base import Fit, Learner
+from sptmle.estimators.learners.base import Clipped, Fit, Linearised
 from sptmle.estimators.predictions import Predictions
 from sptmle.estimators.tasks import Task
 
@@ -16,12 +15,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Auto(Learner):
-    """An outcome fit's `details` are its Stack."""
-
-    is_shifted: ClassVar[bool] = True
-    defaults: ClassVar[Mapping[str, str]] = {"propensity": "auto", "variance": "leave_one_out"}
-
+class Auto(Linearised, Clipped):
     def fit(self, task: Task) -> Fit:
         from sptmle.estimators.auto.parts import on_threads
         from sptmle.estimators.auto.stack import fit_stack  # Slow to import.
@@ -29,17 +23,16 @@ class Auto(Learner):
         data = task.data
         y, weights = np.zeros((2, data.n))
         y[task.train], weights[task.train] = task.y, task.weights
-        arm = data.A * task.has_treatment
+        arm = task.own_query
         with on_threads(task.threads):
-            stack = fit_stack(task.W, arm, y, weights, data.groups, task.binary)
-        means = stack.means[: 1 + task.has_treatment, task.test]
-        summary, details = _summary(stack), stack if task.is_outcome else None
+            stack = fit_stack(task.W, arm, y, weights, data.design.groups, task.binary)
+        means = stack.means[: task.query_count, task.test]
+        summary, linearisation = _summary(stack), stack if task.is_outcome else None
         if task.binary:
-            return Fit(
-                Predictions.from_logits(logit(means.clip(0, 1))), None, None, summary, details
-            )
-        error = np.average((y - stack.held_out) ** 2, weights=weights)
-        return Fit(Predictions.from_means(means), None, float(error), summary, details)
+            predictions = Predictions.from_logits(logit(means.clip(0, 1)))
+            return Fit(predictions, summary=summary, linearisation=linearisation)
+        error = float(np.average((y - stack.held_out) ** 2, weights=weights))
+        return Fit(Predictions.from_means(means), None, error, summary, linearisation=linearisation)
 
     def describe(self) -> str:
         return "auto, a stack of Bayesian ridge regressions"

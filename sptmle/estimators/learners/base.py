@@ -1,14 +1,26 @@
-"""What every nuisance learner offers."""
+"""What every nuisance learner offers, and the further things that some kinds do."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, Protocol
 
 import numpy as np
 
+from sptmle.estimators.parts import Part
 from sptmle.estimators.predictions import Predictions
+from sptmle.estimators.scaled import ScaledSample
 from sptmle.estimators.tasks import Task
+
+
+class Linearisation(Protocol):
+    """A fit as a nearly linear function of the outcomes, at every row of the data."""
+
+    @property
+    def held_out(self) -> np.ndarray:
+        """At each row that was fitted, from the fit without its unit. Elsewhere 0."""
+
+    def sensitivity(self, loadings: np.ndarray) -> tuple[np.ndarray, float]:
+        """For sum(loadings * predictions): its derivative in each outcome, and its posterior SD."""
 
 
 @dataclass(frozen=True)
@@ -16,43 +28,19 @@ class Fit:
     """A learner's answer at a task's queries."""
 
     predictions: Predictions
-    # For an outcome: the basis functions, within [0, 1], as (queries, rows, size).
+    # The basis functions, within [0, 1], as (queries, rows, size).
     columns: np.ndarray | None = None
     # For a continuous outcome: the mean squared error to expect on new rows, if that is more
     # than the fit shows on its own.
     held_out_error: float | None = None
     # What the data decided, such as a stack's weights, in words for the result's notes.
     summary: str | None = None
-    # Whatever else the learner keeps, such as its tuning.
+    # Whatever else the learner keeps for itself, such as its tuning.
     details: Any = None
+    linearisation: Linearisation | None = None
 
 
-class Learner(ABC):
-    """A frozen dataclass, so that equal learners share a fit.
-
-    The fields of a registered learner are the settings that it reads.
-    """
-
-    # Raise it when the learner's numbers change: stored results that use it are then recomputed.
-    version: ClassVar[int] = 1
-    # Whether its outcome fits have columns.
-    has_basis: ClassVar[bool] = False
-    # Whether it always fits each arm on its own.
-    by_arm: ClassVar[bool] = False
-    # Whether it learns from the data, unlike values that are given.
-    is_fitted: ClassVar[bool] = True
-    # Whether a row's values never depend on that row's own response.
-    is_held_out: ClassVar[bool] = False
-    # Whether it is an unpenalized regression on columns chosen beforehand.
-    is_parametric: ClassVar[bool] = False
-    # Whether TMLE and SP-TMLE target it by a weighted shift of each arm, which needs no basis.
-    is_shifted: ClassVar[bool] = False
-    # Whether a logistic fluctuation clips its fit to a continuous outcome's observed range, as
-    # the R package tmle does. Otherwise the range is widened to hold the fit.
-    is_clipped: ClassVar[bool] = False
-    # The `propensity` and `variance` that go with it as the outcome's learner, unless named.
-    defaults: ClassVar[Mapping[str, str]] = {}
-
+class Learner(Part, ABC):
     @abstractmethod
     def fit(self, task: Task) -> Fit: ...
 
@@ -60,13 +48,44 @@ class Learner(ABC):
     def describe(self) -> str:
         """A noun phrase, such as "main-terms regression"."""
 
+    def fitted(self, task: Task) -> Fit:
+        """Its fit, which is made once."""
+        return task.cache.once(self, lambda: self.fit(task))
+
     def noise_learner(self) -> "Learner":
         """The learner whose residuals tell the outcome's noise, where this one's are too small."""
         return self
 
-    def numerics(self) -> dict[str, int]:
-        """The versions of the code that its numbers depend on."""
-        return {f"learner:{type(self).__name__}": self.version}
+    def scale_for_logits(self, data: ScaledSample, fitted: np.ndarray) -> ScaledSample:
+        """A fit may rightly predict beyond the outcomes' range, so that range is widened."""
+        return data.holding(fitted)
 
-    def require_usable(self, task: Task) -> None:  # noqa: B027
+    def require_usable(self, task: Task) -> None:
         """Raise InputError if it can fit no task of this kind. Called before a study starts."""
+
+
+class Clipped(Learner):
+    """Its fit is clipped to the outcomes' range for a fluctuation, as in the R package tmle."""
+
+    def scale_for_logits(self, data: ScaledSample, fitted: np.ndarray) -> ScaledSample:
+        return data
+
+
+class WithBasis(Learner):
+    """Its outcome fits have `columns`."""
+
+
+class Parametric(WithBasis):
+    """All its fits are unpenalized regressions on `columns` that were chosen beforehand."""
+
+
+class Linearised(Learner):
+    """Its outcome fits have a `linearisation`."""
+
+
+class HeldOut(Learner):
+    """A row's values never depend on that row's own response."""
+
+
+class Given(HeldOut):
+    """It learns nothing from the data."""

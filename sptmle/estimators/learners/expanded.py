@@ -1,28 +1,23 @@
 """Regression in each arm on the columns of a scikit-learn transformer."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
 from sptmle.errors import InputError
-from sptmle.estimators import glm
-from sptmle.estimators.learners.base import Fit, Learner
-from sptmle.estimators.learners.foreign import Foreign
-from sptmle.estimators.learners.main_terms import regression_fit
+from sptmle.estimators.learners.base import Clipped, Fit, Learner, Parametric
+from sptmle.estimators.learners.main_terms import MainTerms, regression_fit
+from sptmle.estimators.learners.users_object import UsersObject
 from sptmle.estimators.tasks import Task
 
 
 @dataclass(frozen=True)
-class Expanded(Learner):
-    transformer: Foreign
+class Expanded(Parametric, Clipped):
+    transformer: UsersObject
     # A rich basis leaves almost no residuals, so the noise is judged by this learner's.
     noise: Learner
 
-    has_basis: ClassVar[bool] = True
-    is_clipped: ClassVar[bool] = True
-    by_arm: ClassVar[bool] = True
-    is_parametric: ClassVar[bool] = True
+    builds_on = (MainTerms,)
 
     def fit(self, task: Task) -> Fit:
         columns = self._transform(task)
@@ -46,9 +41,6 @@ class Expanded(Learner):
 
     def noise_learner(self) -> Learner:
         return self.noise
-
-    def numerics(self) -> dict[str, int]:
-        return {"glm": glm.VERSION} | self.noise.numerics()
 
     def require_usable(self, task: Task) -> None:
         self._transform(task)

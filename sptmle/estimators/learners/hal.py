@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sptmle.estimators.learners.base import Fit, Learner
+from sptmle.errors import InputError, require_knot_counts, require_whole
+from sptmle.estimators.learners.base import Clipped, Fit, WithBasis
 from sptmle.estimators.predictions import Predictions
 from sptmle.estimators.tasks import Task
 
@@ -15,16 +16,20 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Hal(Learner):
+class Hal(WithBasis, Clipped):
     """A fit's `details` are its LassoFit."""
 
-    max_degree: int
-    num_knots: int | tuple[int, ...] | None
-    folds: int
+    max_degree: int = 2
+    num_knots: int | tuple[int, ...] | None = None
+    folds: int = 10
     smoothness_order: int = 0
 
-    has_basis: ClassVar[bool] = True
-    is_clipped: ClassVar[bool] = True
+    def __post_init__(self) -> None:
+        require_whole("max_degree", self.max_degree, 1)
+        require_whole("folds", self.folds, 2)
+        if self.smoothness_order not in (0, 1) or isinstance(self.smoothness_order, bool):
+            raise InputError(f"smoothness_order must be 0 or 1, not {self.smoothness_order!r}.")
+        require_knot_counts(self.num_knots, least=1 - self.smoothness_order)
 
     def fit(self, task: Task) -> Fit:
         from sptmle.hal.lasso import fit_lasso  # Planning a study must not load the solver.
@@ -35,7 +40,7 @@ class Hal(Learner):
         else:
             # A resample keeps the original's lambda.
             units = 1.0 if task.binary else task.original.data.span / task.data.span
-            lambdas = np.array([task.original.fit(self).details.lambda_ * units])
+            lambdas = np.array([self.fitted(task.original).details.lambda_ * units])
         lasso = fit_lasso(
             task.X, task.y, splits, lambdas=lambdas, threads=task.threads, **self._options(task)
         )
@@ -55,7 +60,7 @@ class Hal(Learner):
             "max_degree": self.max_degree,
             "smoothness_order": self.smoothness_order,
             "num_knots": self.num_knots,
-            "modifier": task.W.shape[1] if task.has_treatment else None,
+            "modifier": task.W.shape[1] if task.query_count == 2 else None,
             "weights": task.weights,
         }
 
@@ -67,9 +72,6 @@ class Hal(Learner):
             knots += " by degree" if len(counts) > 1 else ""
         order = " of order 1" if self.smoothness_order else ""
         return f"HAL{order} (degree {self.max_degree}, {knots}, {self.folds} folds)"
-
-    def numerics(self) -> dict[str, int]:
-        return {"lasso": self.version}
 
 
 def _evaluated(model: "Model", task: Task) -> tuple[Predictions, np.ndarray | None]:

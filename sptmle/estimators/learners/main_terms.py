@@ -1,29 +1,22 @@
 """Logistic or linear regression on the main terms."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
 from sptmle.estimators import glm
-from sptmle.estimators.learners.base import Fit, Learner
+from sptmle.estimators.learners.base import Fit, Parametric
 from sptmle.estimators.predictions import Predictions
 from sptmle.estimators.tasks import Task
 
 
 @dataclass(frozen=True)
-class MainTerms(Learner):
-    has_basis: ClassVar[bool] = True
-    is_parametric: ClassVar[bool] = True
-
+class MainTerms(Parametric):
     def fit(self, task: Task) -> Fit:
         return regression_fit(task, task.X, np.stack(task.queries))
 
     def describe(self) -> str:
         return "main-terms regression"
-
-    def numerics(self) -> dict[str, int]:
-        return {"glm": glm.VERSION}
 
 
 def regression_fit(task: Task, X: np.ndarray, queries: np.ndarray) -> Fit:

@@ -1,19 +1,15 @@
 """The DGP's own functions, which only a simulation knows."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 from sptmle.errors import InputError
-from sptmle.estimators.learners.base import Fit, Learner
+from sptmle.estimators.learners.base import Fit, Given
 from sptmle.estimators.learners.supplied import given_fit
 from sptmle.estimators.tasks import Task
 
 
 @dataclass(frozen=True)
-class Oracle(Learner):
-    is_fitted: ClassVar[bool] = False
-    is_held_out: ClassVar[bool] = True
-
+class FromOracle(Given):
     def fit(self, task: Task) -> Fit:
         oracle = task.data.sample.oracle
         if oracle is None:

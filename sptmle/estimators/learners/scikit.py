@@ -1,25 +1,23 @@
 """Any scikit-learn classifier or regressor."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from sptmle.errors import InputError
 from sptmle.estimators.learners.base import Fit, Learner
-from sptmle.estimators.learners.cross_fitted import held_out
-from sptmle.estimators.learners.foreign import Foreign
+from sptmle.estimators.learners.cross_fitted import CrossFitted, held_out
+from sptmle.estimators.learners.users_object import UsersObject
 from sptmle.estimators.predictions import Predictions
 from sptmle.estimators.tasks import Task
 
 
 @dataclass(frozen=True)
 class Scikit(Learner):
-    estimator: Foreign
+    estimator: UsersObject
 
-    # A forest all but interpolates, and the other variances would trust its residuals.
-    defaults: ClassVar[Mapping[str, str]] = {"variance": "small_sample"}
+    builds_on = (CrossFitted,)
 
     def fit(self, task: Task) -> Fit:
         y, queries = task.y, task.queries
@@ -29,7 +27,7 @@ class Scikit(Learner):
             return Fit(Predictions.from_means(np.full((len(queries), len(task.test)), mean)))
         self._require_suited(task)
         model = self.estimator.seeded(task.seed)
-        weighting = {} if task.data.sample.weights is None else self._weighting(model, task.weights)
+        weighting = self._weighting(model, task.weights) if task.data.design.is_weighted else {}
         if task.binary and hasattr(model, "predict_proba"):
             model = model.fit(task.X, y.astype(int), **weighting)
             means = np.array([np.asarray(model.predict_proba(X))[:, 1] for X in queries], float)

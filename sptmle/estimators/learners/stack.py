@@ -1,14 +1,11 @@
 """A weighted average of learners, with the weights that cross-validate best (a super learner)."""
 
-from abc import abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
 from sptmle.errors import InputError
-from sptmle.estimators.learners.base import Fit, Learner
+from sptmle.estimators.learners.base import Fit, HeldOut, Learner
 from sptmle.estimators.learners.hal import Hal
 from sptmle.estimators.learners.main_terms import MainTerms
 from sptmle.estimators.predictions import Predictions
@@ -17,23 +14,25 @@ from sptmle.estimators.tasks import Task
 FOLDS = 5
 
 
-class _Stack(Learner):
+@dataclass(frozen=True)
+class Stack(Learner):
     """A fit's `details` are its predictions with each training row held out."""
 
-    defaults: ClassVar[Mapping[str, str]] = {"variance": "small_sample"}
+    members: tuple[Learner, ...]
 
-    @abstractmethod
-    def learners(self) -> tuple[Learner, ...]: ...
+    def __post_init__(self) -> None:
+        if not self.members:
+            raise InputError("A stack needs a learner. List some, such as ['glm', 'hal'].")
 
     def fit(self, task: Task) -> Fit:
-        learners, copies = self.learners(), 1 + task.has_treatment
-        full = np.stack([task.fit(learner).predictions.means for learner in learners])
+        learners, copies = self.members, task.query_count
+        full = np.stack([learner.fitted(task).predictions.means for learner in learners])
         held_out = np.tile(task.y, (len(learners), copies, 1))
         for train, test in task.splits(FOLDS):
             if len(train):
                 part = task.on(task.train[train], task.train[test])
-                held_out[:, :, test] = [part.fit(each).predictions.means for each in learners]
-        copy = task.data.A[task.train].astype(int) * task.has_treatment
+                held_out[:, :, test] = [each.fitted(part).predictions.means for each in learners]
+        copy = task.own_query[task.train]
         errors = held_out[:, copy, np.arange(len(copy))] - task.y
         weights = simplex_weights(errors * np.sqrt(task.weights))
 
@@ -51,48 +50,22 @@ class _Stack(Learner):
     def noise_learner(self) -> Learner:
         return _HeldOut(self)
 
-    def numerics(self) -> dict[str, int]:
-        parts = {k: v for learner in self.learners() for k, v in learner.numerics().items()}
-        return parts | {"learner:stack": self.version}
-
     def require_usable(self, task: Task) -> None:
-        for learner in self.learners():
+        for learner in self.members:
             learner.require_usable(task)
 
 
-@dataclass(frozen=True)
-class Stack(_Stack):
-    members: tuple[Learner, ...]
-
-    def __post_init__(self) -> None:
-        if not self.members:
-            raise InputError("A stack needs a learner. List some, such as ['glm', 'hal'].")
-
-    def learners(self) -> tuple[Learner, ...]:
-        return self.members
-
-
-@dataclass(frozen=True)
-class DefaultStack(_Stack):
+def default_stack(max_degree: int, num_knots: int | tuple[int, ...] | None, folds: int) -> Stack:
     """Main terms, and HAL of both orders."""
-
-    max_degree: int
-    num_knots: int | tuple[int, ...] | None
-    folds: int
-
-    def learners(self) -> tuple[Learner, ...]:
-        lassos = (Hal(self.max_degree, self.num_knots, self.folds, order) for order in (0, 1))
-        return MainTerms(), *lassos
+    return Stack((MainTerms(), *(Hal(max_degree, num_knots, folds, order) for order in (0, 1))))
 
 
 @dataclass(frozen=True)
-class _HeldOut(Learner):
-    stack: _Stack
-
-    is_held_out: ClassVar[bool] = True
+class _HeldOut(HeldOut):
+    stack: Stack
 
     def fit(self, task: Task) -> Fit:
-        return Fit(Predictions.from_means(task.fit(self.stack).details))
+        return Fit(Predictions.from_means(self.stack.fitted(task).details))
 
     def describe(self) -> str:
         return f"the held-out predictions of {self.stack.describe()}"

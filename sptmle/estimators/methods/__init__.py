@@ -12,6 +12,8 @@ METHODS: dict[str, type[Method]] = {
         "tmle": "TMLE",
         "sptmle": "SPTMLE",
         "tmle_irls": "TMLEByIRLS",
+        "tilted_tmle": "TiltedTMLE",
+        "weighted_tmle": "WeightedTMLE",
         "difference": "Difference",
         "gcomp": "GComputation",
         "ipw": "IPW",

@@ -1,89 +1,92 @@
 """What every method offers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from functools import cached_property, partial
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from sptmle.estimators.estimands import Estimand
-from sptmle.estimators.learners.base import Learner
+from sptmle.estimators.influence import Influence
+from sptmle.estimators.learners.base import Learner, WithBasis
+from sptmle.estimators.outcome import OutcomeFit
+from sptmle.estimators.parts import Part
 from sptmle.estimators.predictions import Predictions
 from sptmle.estimators.problem import Problem
+from sptmle.estimators.propensity import Propensity
 from sptmle.estimators.records import Sample
 from sptmle.estimators.scores import Scores
 
-if TYPE_CHECKING:
-    from sptmle.estimators.settings import Settings
 
+class Progress(NamedTuple):
+    """How targeting went."""
 
-@dataclass(frozen=True)
-class Solution:
-    # The estimate of each arm's mean, on the unit scale.
-    means: np.ndarray
-    # The outcome fit and the weights that make up its influence values.
-    fit: Predictions
-    # None if it used no propensity.
-    scores: Scores | None
-    # The fit that it started from, to report how the scores changed.
-    initial: Predictions | None = None
     steps: int | None = None
     converged: bool = True
+    # The largest absolute coefficient of a fluctuation.
     epsilon: float | None = None
 
 
-class Method(ABC):
-    """A frozen dataclass, whose fields are the settings that only this method takes."""
+UNTARGETED = Progress()
 
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    problem: Problem
+    # The estimate of each arm's mean, on the unit scale of the problem's data.
+    means: np.ndarray
+    # Gives their influence terms. It is called only if a variance asks for them.
+    linearise: Callable[[], Influence]
+    # The final outcome fit.
+    fit: Predictions
+    # The nuisance fits and the scores that the means rest on, each None if they do not.
+    outcome: OutcomeFit | None = None
+    propensity: Propensity | None = None
+    scores: Scores | None = None
+    # The fit that it started from, to report how the scores changed.
+    initial: Predictions | None = None
+    progress: Progress = UNTARGETED
+
+    @cached_property
+    def influence(self) -> Influence:
+        return self.linearise()
+
+
+class Method(Part, ABC):
     # A noun phrase for a methods paragraph.
     description: ClassVar[str]
-    # Raise it when the method's numbers change: its stored results are then recomputed.
-    version: ClassVar[int] = 1
-    variances: ClassVar[tuple[str, ...]] = (
-        "influence",
-        "plugin",
-        "small_sample",
-        "leave_one_out",
-        "bootstrap",
-        "none",
-    )
-    # The default variance in a study, and on a user's own data.
-    study_variance: ClassVar[str] = "small_sample"
-    analysis_variance: ClassVar[str] = "small_sample"
-    # The nuisance fits that it asks for.
-    uses_outcome: ClassVar[bool] = True
-    uses_propensity: ClassVar[bool] = True
-    # Whether it starts from the unpenalized refit, where the outcome fit has a basis.
-    relaxes: ClassVar[bool] = False
-    # Why `estimate` refuses it, if it is for studies only.
-    study_only: ClassVar[str | None] = None
-    # Another method, whose settings it accepts and ignores.
-    ignores: ClassVar["type[Method] | None"] = None
 
     @abstractmethod
     def solve(self, problem: Problem) -> Solution: ...
-
-    def default_variance(self, settings: "Settings", in_study: bool) -> str:
-        usual = self.study_variance if in_study else self.analysis_variance
-        preferred = settings.outcome_learner.defaults.get("variance")
-        return preferred if preferred in self.variances and usual != "none" else usual
 
     @staticmethod
     def refusal(learner: Learner) -> str | None:
         """Why it cannot start from this outcome learner, to follow the method's name."""
         return None
 
-    def require_settings(self, settings: "Settings") -> None:  # noqa: B027
-        """Raise InputError for other settings with which the method has no meaning."""
-
-    def require_data(  # noqa: B027
-        self, sample: Sample, n: int, estimand: Estimand
-    ) -> None:
+    def require_data(self, sample: Sample, n: int, estimand: Estimand) -> None:
         """Raise InputError if it cannot serve the estimand on n rows like these."""
 
 
+def efficient_solution(
+    problem: Problem,
+    scores: Scores,
+    fit: Predictions,
+    initial: Predictions | None = None,
+    progress: Progress = UNTARGETED,
+    correction: np.ndarray | float = 0.0,
+) -> Solution:
+    """The plug-in of a fit, for a method whose influence function is the efficient one."""
+    means = problem.average(fit) + correction
+    linearise = partial(problem.efficient_influence, scores, fit, means)
+    nuisances = problem.outcome, problem.propensity
+    return Solution(problem, means, linearise, fit, *nuisances, scores, initial, progress)
+
+
 def lack_of_basis(learner: Learner, need: str, instead: str) -> str | None:
-    if learner.has_basis:
+    if isinstance(learner, WithBasis):
         return None
     return (
         f"{need}, but there is none in {learner.describe()}. Use {instead}, or an outcome model "

@@ -1,29 +1,24 @@
 """The unadjusted comparison of the arms."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sptmle.estimators.methods.base import Method, Solution
-from sptmle.estimators.methods.ipw import weighted_means
+from sptmle.estimators.methods.ipw import IPW, weighted_means
 from sptmle.estimators.problem import Problem
 from sptmle.estimators.propensity import LEAST_BOUND, Propensity
-
-if TYPE_CHECKING:
-    from sptmle.estimators.settings import Settings
+from sptmle.estimators.weighting import Weighting
 
 
 @dataclass(frozen=True)
 class Difference(Method):
-    description: ClassVar[str] = "the unadjusted comparison of the arms' means"
-    variances: ClassVar[tuple[str, ...]] = ("welch", "influence", "bootstrap", "none")
-    uses_outcome: ClassVar[bool] = False
-    uses_propensity: ClassVar[bool] = False
-
-    def default_variance(self, settings: "Settings", in_study: bool) -> str:
-        return "welch"
+    description = "the unadjusted comparison of the arms' means"
+    builds_on = (IPW,)
 
     def solve(self, problem: Problem) -> Solution:
         # Any constant propensity cancels when the weights are normalised.
-        return weighted_means(problem, Propensity(np.full(problem.data.n, 0.5), LEAST_BOUND))
+        data = problem.data
+        even = Propensity(np.full((data.arm_count, data.n), 0.5), LEAST_BOUND)
+        problem = replace(problem, means=problem.means._replace(among=()))
+        return weighted_means(problem, Weighting(data, problem.means, lambda: even))

@@ -1,37 +1,42 @@
 """G-computation: the plug-in of the outcome model, with no use of the propensity."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from dataclasses import dataclass, replace
 
-from sptmle.errors import InputError
+import numpy as np
+
+from sptmle.estimators.glm import whitener
+from sptmle.estimators.influence import Influence
+from sptmle.estimators.learners.base import Parametric
 from sptmle.estimators.methods.base import Method, Solution
+from sptmle.estimators.predictions import Predictions
 from sptmle.estimators.problem import Problem
-
-if TYPE_CHECKING:
-    from sptmle.estimators.settings import Settings
 
 
 @dataclass(frozen=True)
 class GComputation(Method):
-    description: ClassVar[str] = "g-computation"
-    variances: ClassVar[tuple[str, ...]] = (*Method.variances, "delta")
-    uses_propensity: ClassVar[bool] = False
-
-    def default_variance(self, settings: "Settings", in_study: bool) -> str:
-        learner = settings.outcome_learner
-        if learner.is_parametric:
-            return "delta"
-        # A penalized fit trades variance for bias, so an interval for its variance is too short.
-        return super().default_variance(settings, in_study)
-
-    def require_settings(self, settings: "Settings") -> None:
-        learner = settings.outcome_learner
-        if settings.variance == "delta" and not learner.is_parametric:
-            raise InputError(
-                f"variance 'delta' needs an unpenalized outcome model such as glm, not "
-                f"{learner.describe()}. Use 'small_sample' or 'bootstrap'."
-            )
+    description = "g-computation"
 
     def solve(self, problem: Problem) -> Solution:
         fit = problem.outcome.predictions
-        return Solution(problem.average(fit), fit, None)
+        means = problem.average(fit)
+
+        def linearise() -> Influence:
+            if isinstance(problem.models.outcome.learner, Parametric):
+                return regression_influence(problem, fit, means)
+            # A penalized fit trades variance for bias, so its own terms would be too small.
+            efficient = problem.efficient_influence(problem.scores, fit, means)
+            return replace(efficient, weights=np.zeros_like(fit.means))
+
+        return Solution(problem, means, linearise, fit, problem.outcome)
+
+
+def regression_influence(problem: Problem, fit: Predictions, means: np.ndarray) -> Influence:
+    """Of the plug-in of an unpenalized regression on the outcome fit's basis: the sandwich."""
+    data, basis = problem.data, problem.outcome.basis
+    assert basis is not None
+    slopes = fit.means * (1 - fit.means) if data.binary else np.ones_like(fit.means)
+    sensitivity = ((slopes * problem.weighting.population)[:, None] @ basis.by_arm)[:, 0]
+    root = whitener(basis.columns, data.outcome_weights * data.in_own_arm(slopes))
+    leverage = sensitivity @ root @ root.T @ basis.columns.T
+    terms = leverage * (data.outcome_weights * (data.y - data.in_own_arm(fit.means)))
+    return Influence(np.zeros_like(terms), terms, problem.covariate_terms(fit, means))

@@ -1,21 +1,16 @@
 """The plug-in of the lasso fit."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 from sptmle.estimators.learners.base import Learner
 from sptmle.estimators.learners.hal import Hal
-from sptmle.estimators.methods.base import Method, Solution
-from sptmle.estimators.methods.sptmle import SPTMLE
+from sptmle.estimators.methods.base import Method, Solution, efficient_solution
 from sptmle.estimators.problem import Problem
 
 
 @dataclass(frozen=True)
 class HALPlugIn(Method):
-    description: ClassVar[str] = "the plug-in of the highly adaptive lasso (HAL)"
-    study_variance: ClassVar[str] = "none"
-    analysis_variance: ClassVar[str] = "none"
-    ignores: ClassVar[type[Method]] = SPTMLE
+    description = "the plug-in of the highly adaptive lasso (HAL)"
 
     @staticmethod
     def refusal(learner: Learner) -> str | None:
@@ -28,4 +23,4 @@ class HALPlugIn(Method):
 
     def solve(self, problem: Problem) -> Solution:
         fit = problem.outcome.predictions
-        return Solution(problem.average(fit), fit, problem.scores, fit)
+        return efficient_solution(problem, problem.scores, fit, initial=fit)

@@ -1,46 +1,62 @@
 """Inverse probability weighting with normalised weights (Hajek's estimator)."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from sptmle.errors import InputError
+from sptmle.estimators.glm import whitener
+from sptmle.estimators.influence import Influence, Refit
+from sptmle.estimators.learners.base import Parametric
 from sptmle.estimators.methods.base import Method, Solution
 from sptmle.estimators.predictions import Predictions
 from sptmle.estimators.problem import Problem
-from sptmle.estimators.propensity import Propensity
-from sptmle.estimators.scores import Scores
-
-if TYPE_CHECKING:
-    from sptmle.estimators.settings import Settings
+from sptmle.estimators.propensity import treatment_tasks
+from sptmle.estimators.weighting import Weighting
 
 
 @dataclass(frozen=True)
 class IPW(Method):
-    description: ClassVar[str] = "inverse probability weighting with normalised weights"
-    variances: ClassVar[tuple[str, ...]] = ("welch", "delta", "influence", "bootstrap", "none")
-    uses_outcome: ClassVar[bool] = False
-
-    def default_variance(self, settings: "Settings", in_study: bool) -> str:
-        return "welch"
-
-    def require_settings(self, settings: "Settings") -> None:
-        learner = settings.propensity_learner
-        if settings.variance == "delta" and not learner.is_parametric:
-            raise InputError(
-                f"variance 'delta' needs the propensity glm, not {learner.describe()}. "
-                "Use 'welch' or 'bootstrap'."
-            )
+    description = "inverse probability weighting with normalised weights"
 
     def solve(self, problem: Problem) -> Solution:
-        return weighted_means(problem, problem.propensity)
+        known = weighted_means(problem, problem.weighting)
+
+        def linearise() -> Influence:
+            if not isinstance(problem.models.propensity.learner, Parametric):
+                return known.influence
+            refits = _through_propensity(problem, known.influence.residual_terms)
+            return replace(known.influence, refits=refits)
+
+        return replace(known, linearise=linearise, propensity=problem.propensity)
 
 
-def weighted_means(problem: Problem, propensity: Propensity) -> Solution:
-    """Its influence values are the efficient ones at an outcome fit that is constant in an arm."""
-    data = problem.data
-    scores = Scores(data, problem.estimand, propensity, normalised=True)
-    means = np.zeros(2)
-    means[list(scores.arms)] = scores.clever @ (data.weights * data.y) / data.n
-    return Solution(means, Predictions.from_means(np.tile(means[:, None], data.n)), scores)
+def weighted_means(problem: Problem, weighting: Weighting) -> Solution:
+    """Its influence terms are the efficient ones at an outcome fit that is constant in an arm."""
+    data, scores = problem.data, problem.normalised_scores(weighting)
+    means = np.zeros(data.arm_count)
+    means[scores.arms] = scores.clever @ (data.weights * data.y) / data.n
+    fit = Predictions.from_means(np.tile(means[:, None], data.n))
+    linearise = partial(problem.efficient_influence, scores, fit, means)
+    return Solution(problem, means, linearise, fit, scores=scores)
+
+
+def _through_propensity(problem: Problem, terms: np.ndarray) -> tuple[Refit, ...]:
+    """For the logistic regression of each treated arm against the control."""
+    weighting, g, refits = problem.weighting, problem.propensity.of_arm, []
+    arms, among = list(problem.means.arms), problem.means.among
+    # A bounded divisor does not move.
+    is_free = weighting.divisors > problem.propensity.bound
+    for task in treatment_tasks(problem.fits, problem.models.propensity):
+        fit = problem.models.propensity.learner.fitted(task)
+        # The derivative of each arm's log g, and then of its log H, in this regression's logit.
+        of_g, of_weights = (np.c_[: len(g)] == task.arm) - g[task.arm], np.zeros_like(g)
+        own = np.where(np.isin(arms, among)[:, None], 1, is_free)
+        of_weights[arms] = of_g[list(among)].sum(axis=0) - own * of_g[arms]
+        assert fit.columns is not None
+        chances, weights = fit.predictions.means[0], np.zeros(task.data.n)
+        weights[task.train] = task.weights
+        whitened = (fit.columns[0] @ whitener(fit.columns[0], weights * chances * (1 - chances))).T
+        pulls = whitened * weights * (task.values - chances)
+        refits.append(Refit(pulls, (terms * of_weights)[:, None] * whitened))
+    return tuple(refits)

@@ -8,7 +8,6 @@ of k, and p <- (1 + h) p is Q <- Q + f Q (1 - Q).
 
 from dataclasses import dataclass
 from math import e, inf, sqrt
-from typing import ClassVar
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -16,9 +15,10 @@ from scipy.special import logit
 
 from sptmle.errors import InputError, require_between, require_whole
 from sptmle.estimators.estimands import Estimand
-from sptmle.estimators.kernels import gaussian_kernel, require_rows
-from sptmle.estimators.methods.base import Method, Solution
-from sptmle.estimators.predictions import Predictions, observed
+from sptmle.estimators.fits import columns_of
+from sptmle.estimators.methods.base import Method, Progress, Solution, efficient_solution
+from sptmle.estimators.methods.kernels import gaussian_kernel, require_rows
+from sptmle.estimators.predictions import Predictions
 from sptmle.estimators.problem import Problem
 from sptmle.estimators.records import Sample
 
@@ -38,7 +38,7 @@ class KDPE(Method):
     tolerance: float = 1.0
     max_steps: int = 100
 
-    description: ClassVar[str] = "kernel debiased plug-in estimation (KDPE)"
+    description = "kernel debiased plug-in estimation (KDPE)"
 
     def __post_init__(self) -> None:
         for name in "penalty", "bandwidth", "tolerance":
@@ -53,20 +53,22 @@ class KDPE(Method):
     def solve(self, problem: Problem) -> Solution:
         data, initial = problem.data, problem.outcome.predictions
         rows, by_arm = data.observed, self.kernel(problem)
-        kernel = observed(by_arm, data.A)[rows]
+        kernel = data.in_own_arm(by_arm)[rows]
         Q, steps, converged = _bounded(initial.means), 0, False
         while steps < self.max_steps and not converged:
-            residuals = (data.y - observed(Q, data.A))[rows]
+            residuals = (data.y - data.in_own_arm(Q))[rows]
             coefs = best_update(kernel, residuals, data.weights[rows], self.penalty)
             previous, Q = Q, _bounded(Q + (by_arm @ coefs) * Q * (1 - Q))
-            movement = sqrt(np.mean(observed(Q - previous, data.A) ** 2))
+            movement = sqrt(np.mean(data.in_own_arm(Q - previous) ** 2))
             steps, converged = steps + 1, movement <= self.tolerance * problem.scores.rule
         final = Predictions(Q, logit(Q))
-        return Solution(problem.average(final), final, problem.scores, initial, steps, converged)
+        return efficient_solution(
+            problem, problem.scores, final, initial, Progress(steps, converged)
+        )
 
     def kernel(self, problem: Problem) -> np.ndarray:
         """c k between each row in each arm and the rows that have an outcome: (2, n, rows)."""
-        data, W = problem.data, problem.outcome_covariates
+        data, W = problem.data, columns_of(problem.data.sample, problem.models.outcome.covariates)
         W = W[:, np.ptp(W, axis=0) > 0]
         points = (W - W.min(axis=0)) / (self.bandwidth * np.ptp(W, axis=0))
         near = (2 - 2 / e) * gaussian_kernel(points, points[data.observed])

@@ -1,34 +1,44 @@
-"""Score-preserving TMLE (Pimentel, Schuler and van der Laan)."""
+"""Score-preserving TMLE, as in section 2.1 of Pimentel, Schuler and van der Laan.
+
+The initial fit Q = expit(Phi . beta) solves the score Phi_j (Y - Q) of each basis function. The
+submodel
+
+    logit Q(epsilon) = logit Q + epsilon_0 H + sum_j epsilon_j Phi_j,    H = 1{A = a} / g_a(W),
+
+spans those scores and the efficient one. With S the vector of their means, small steps
+epsilon = delta S / |S| are taken along it until every score is solved. The estimate is the
+plug-in of the final fit.
+"""
 
 from dataclasses import dataclass
 from math import inf
-from typing import ClassVar
-
-import numpy as np
 
 from sptmle.errors import require_between, require_choice, require_whole
 from sptmle.estimators import glm
 from sptmle.estimators.learners.base import Learner
-from sptmle.estimators.methods.base import Method, Solution, lack_of_basis
-from sptmle.estimators.methods.shift import tilted_and_shifted
-from sptmle.estimators.predictions import observed
+from sptmle.estimators.methods.base import (
+    Method,
+    Progress,
+    Solution,
+    efficient_solution,
+    lack_of_basis,
+)
+from sptmle.estimators.predictions import Predictions
 from sptmle.estimators.problem import Problem
 from sptmle.estimators.scores import Scores
 
 
 @dataclass(frozen=True)
 class SPTMLE(Method):
-    """From the relaxed fit, solve the efficient scores and those of the basis together."""
-
+    # "newton" is the one logistic regression on H and Phi, which the paper advises against.
     solver: str = "steps"
-    # A multiple of the stopping rule sd / (sqrt(n) ln n).
+    # A score is solved within this multiple of sd / (sqrt(n) ln n).
     tolerance: float = 1.0
+    # The paper's delta.
     step_size: float = 0.001
     max_steps: int = 20_000
 
-    description: ClassVar[str] = "score-preserving targeted maximum likelihood estimation (SP-TMLE)"
-    study_variance: ClassVar[str] = "influence"
-    relaxes: ClassVar[bool] = True
+    description = "score-preserving targeted maximum likelihood estimation (SP-TMLE)"
 
     def __post_init__(self) -> None:
         require_choice("solver", self.solver, ("steps", "newton"))
@@ -38,37 +48,21 @@ class SPTMLE(Method):
 
     @staticmethod
     def refusal(learner: Learner) -> str | None:
-        if learner.is_shifted:
-            return None
-        return lack_of_basis(
-            learner, "preserves the scores of the outcome fit's basis", "tmle or aipw"
-        )
+        need = "preserves the scores of the outcome fit's basis"
+        return lack_of_basis(learner, need, "tmle or aipw")
 
     def solve(self, problem: Problem) -> Solution:
-        if problem.settings.outcome_learner.is_shifted:
-            return tilted_and_shifted(problem)
-        scores, initial, data = problem.scores, problem.outcome.relaxed, problem.data
-        offset = observed(initial.logits, data.A)
-        coefs, steps, converged = (
-            glm.logistic(scores.columns.T, data.y, offset, data.outcome_weights)
-            if self.solver == "newton"
-            else self._small_steps(scores, offset)
-        )
-        final = scores.shift(initial, coefs)
-        return Solution(problem.average(final), final, scores, initial, steps, converged)
+        problem = problem.for_logits()
+        initial = problem.outcome.relaxed
+        final, progress = self.update(problem.scores, initial)
+        return efficient_solution(problem, problem.scores, final, initial, progress)
 
-    def _small_steps(self, scores: Scores, offset: np.ndarray) -> tuple[np.ndarray, int, bool]:
-        from sptmle.estimators.small_steps import small_steps  # Planning must not compile.
-
-        has_indicators = scores.basis is not None and scores.basis.by_arm.dtype == bool
-        split = len(scores.arms) if has_indicators else len(scores.columns)
-        return small_steps(
-            scores.columns[:split],
-            scores.columns[split:].astype(np.int8),
-            scores.data.y,
-            offset,
-            self.tolerance * scores.rule,
-            float(self.step_size),
-            int(self.max_steps),
-            scores.data.outcome_weights,
+    def update(self, scores: Scores, fit: Predictions) -> tuple[Predictions, Progress]:
+        data = scores.data
+        offset = data.in_own_arm(fit.logits)
+        epsilon, steps, converged = (
+            scores.walk(offset, self.tolerance, self.step_size, self.max_steps)
+            if self.solver == "steps"
+            else glm.logistic(scores.columns.T, data.y, offset, data.outcome_weights)
         )
+        return scores.shift(fit, epsilon), Progress(steps, converged)

@@ -1,35 +1,32 @@
 """TMLE with one logistic fluctuation along H for each arm."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
-from sptmle.estimators.methods.base import Method, Solution
+from sptmle.estimators.methods.base import Method, Progress, Solution, efficient_solution
 from sptmle.estimators.methods.fluctuation import maximize
-from sptmle.estimators.methods.shift import shifted
-from sptmle.estimators.methods.sptmle import SPTMLE
-from sptmle.estimators.predictions import observed
+from sptmle.estimators.predictions import Predictions
 from sptmle.estimators.problem import Problem
+from sptmle.estimators.scores import Scores
 
 
 @dataclass(frozen=True)
 class TMLE(Method):
-    description: ClassVar[str] = "targeted maximum likelihood estimation (TMLE)"
-    study_variance: ClassVar[str] = "influence"
-    relaxes: ClassVar[bool] = True
-    ignores: ClassVar[type[Method]] = SPTMLE
+    description = "targeted maximum likelihood estimation (TMLE)"
 
     def solve(self, problem: Problem) -> Solution:
-        if problem.settings.outcome_learner.is_shifted:
-            return shifted(problem, problem.outcome.predictions)
-        scores, initial, data = problem.scores, problem.outcome.relaxed, problem.data
-        offset = observed(initial.logits, data.A)
+        problem = problem.for_logits()
+        initial = problem.outcome.relaxed
+        final, progress = self.update(problem.scores, initial)
+        return efficient_solution(problem, problem.scores, final, initial, progress)
+
+    def update(self, scores: Scores, fit: Predictions) -> tuple[Predictions, Progress]:
+        y, weights = scores.data.y, scores.data.outcome_weights
         epsilons = np.array(
             [
-                maximize(H[rows], data.y[rows], offset[rows], data.weights[rows])
-                for H, rows in zip(scores.clever, scores.members, strict=True)
+                maximize(H[rows], y[rows], fit.logits[arm, rows], weights[rows])
+                for arm, H, rows in zip(scores.arms, scores.clever, scores.members, strict=True)
             ]
         )
-        final, largest = scores.shift(initial, epsilons), float(np.abs(epsilons).max())
-        return Solution(problem.average(final), final, scores, initial, steps=1, epsilon=largest)
+        return scores.shift(fit, epsilons), Progress(1, epsilon=float(np.abs(epsilons).max()))

@@ -6,15 +6,15 @@ random (2016), applied to each arm.
 
 from dataclasses import dataclass
 from math import inf
-from typing import ClassVar
 
 import numpy as np
 
 from sptmle.errors import InputError, require_between, require_choice
 from sptmle.estimators import glm
 from sptmle.estimators.estimands import Estimand
-from sptmle.estimators.kernels import gaussian_kernel, require_rows
-from sptmle.estimators.methods.base import Method, Solution
+from sptmle.estimators.fits import columns_of
+from sptmle.estimators.methods.base import Method, Progress, Solution, efficient_solution
+from sptmle.estimators.methods.kernels import gaussian_kernel, require_rows
 from sptmle.estimators.predictions import Predictions
 from sptmle.estimators.problem import Problem
 from sptmle.estimators.records import Sample
@@ -36,8 +36,7 @@ class SecondOrderTMLE(Method):
     # A multiple of Scott's rule.
     bandwidth: float = 1.0
 
-    description: ClassVar[str] = "second-order targeted maximum likelihood estimation"
-    relaxes: ClassVar[bool] = True
+    description = "second-order targeted maximum likelihood estimation"
 
     def __post_init__(self) -> None:
         require_choice("smooth_on", self.smooth_on, ("auto", "covariates", "propensity"))
@@ -45,12 +44,13 @@ class SecondOrderTMLE(Method):
 
     def require_data(self, sample: Sample, n: int, estimand: Estimand) -> None:
         require_rows("tmle2", n, MOST_ROWS)
-        if estimand.population is not None:
+        if estimand.among:
             raise InputError(
                 "tmle2 is derived for means over everybody, so it has no att or atc. Use tmle."
             )
 
     def solve(self, problem: Problem) -> Solution:
+        problem = problem.for_logits()
         scores, initial, data = problem.scores, problem.outcome.relaxed, problem.data
         logits, regressions = initial.logits.copy(), []
         for arm, rows, H1, smoothed in zip(
@@ -61,23 +61,22 @@ class SecondOrderTMLE(Method):
             fit = glm.logistic(H[rows], data.y[rows], logits[arm, rows], data.weights[rows])
             logits[arm] += H @ fit.coefs
             regressions.append(fit)
-        final = Predictions.from_logits(logits)
-        return Solution(
-            problem.average(final),
-            final,
-            scores,
-            initial,
+        progress = Progress(
             steps=max(fit.iterations for fit in regressions),
             converged=all(fit.converged for fit in regressions),
             epsilon=max(float(np.abs(fit.coefs).max()) for fit in regressions),
         )
+        return efficient_solution(
+            problem, scores, Predictions.from_logits(logits), initial, progress
+        )
 
     def smoothed(self, problem: Problem) -> np.ndarray:
         """g_h for each arm: the Nadaraya-Watson regression of being in it."""
-        X, weights = problem.treatment_task.W, problem.data.weights
+        X = columns_of(problem.data.sample, problem.models.propensity.covariates)
+        weights = problem.data.weights
         is_wide = self.smooth_on == "auto" and X.shape[1] > _MOST_SMOOTHED_COLUMNS
         if is_wide or self.smooth_on == "propensity":
-            X = np.column_stack([problem.propensity.unbounded(arm) for arm in (0, 1)])
+            X = problem.propensity.divisors((0, 1)).T
             X = X[:, 1:] if problem.propensity.observation is None else X
         X = X[:, np.ptp(X, axis=0) > 0]
         widths = self.bandwidth * X.std(axis=0) * len(X) ** (-1 / (X.shape[1] + 4))

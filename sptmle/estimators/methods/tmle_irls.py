@@ -1,29 +1,23 @@
 """TMLE with epsilon as GLM routines find it: a start that ignores the offset, and no halving."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 from scipy.special import expit, logit, xlogy
 
 from sptmle.estimators import glm
-from sptmle.estimators.methods.base import Method, Solution
-from sptmle.estimators.methods.sptmle import SPTMLE
-from sptmle.estimators.predictions import observed
+from sptmle.estimators.methods.base import Method, Progress, Solution, efficient_solution
 from sptmle.estimators.problem import Problem
 
 
 @dataclass(frozen=True)
 class TMLEByIRLS(Method):
-    description: ClassVar[str] = "TMLE fitted by plain iteratively reweighted least squares"
-    study_variance: ClassVar[str] = "influence"
-    relaxes: ClassVar[bool] = True
-    study_only: ClassVar[str] = "shows a numerical fault and is for studies. Use 'tmle'."
-    ignores: ClassVar[type[Method]] = SPTMLE
+    description = "TMLE fitted by plain iteratively reweighted least squares"
 
     def solve(self, problem: Problem) -> Solution:
+        problem = problem.for_logits()
         scores, initial, data = problem.scores, problem.outcome.relaxed, problem.data
-        y, H, offset = data.y, scores.clever, observed(initial.logits, data.A)
+        y, H, offset = data.y, scores.clever, data.in_own_arm(initial.logits)
         prior, tiny = data.outcome_weights, np.finfo(float).eps
 
         def deviance(mu: np.ndarray) -> float:
@@ -41,5 +35,7 @@ class TMLEByIRLS(Method):
             mu = expit(eta).clip(tiny, 1 - tiny)
             previous, current = current, deviance(mu)
             steps, converged = steps + 1, glm.has_settled(previous, current)
-        final, largest = scores.shift(initial, epsilons), float(np.abs(epsilons).max())
-        return Solution(problem.average(final), final, scores, initial, steps, converged, largest)
+        progress = Progress(steps, converged, float(np.abs(epsilons).max()))
+        return efficient_solution(
+            problem, scores, scores.shift(initial, epsilons), initial, progress
+        )

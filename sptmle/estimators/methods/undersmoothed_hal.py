@@ -5,13 +5,12 @@ After van der Laan, Benkeser and Cai.
 
 from dataclasses import dataclass
 from itertools import chain
-from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from sptmle.estimators.learners.base import Fit, Learner
 from sptmle.estimators.learners.hal import Hal
-from sptmle.estimators.methods.base import Method, Solution
+from sptmle.estimators.methods.base import Method, Progress, Solution, efficient_solution
 from sptmle.estimators.methods.hal import HALPlugIn
 from sptmle.estimators.predictions import Predictions
 from sptmle.estimators.problem import Problem
@@ -22,19 +21,14 @@ from sptmle.estimators.tasks import Task
 SHRINKAGE = np.geomspace(1, 1e-3, 20)
 
 
-class Descent(NamedTuple):
-    steps: int
-    converged: bool
-
-
 @dataclass(frozen=True)
 class Undersmoothed(Learner):
     lasso: Hal
 
     def fit(self, task: Task) -> Fit:
-        validated = task.fit(self.lasso)
+        validated = self.lasso.fitted(task)
         assert validated.columns is not None
-        copy = task.data.A[task.train].astype(int) if task.has_treatment else 0
+        copy = task.own_query[task.train]
         kept = validated.columns[copy, task.train].T.astype(float)
 
         def residuals(fit: Predictions) -> np.ndarray:
@@ -46,7 +40,7 @@ class Undersmoothed(Learner):
         lower = self.lasso.path(task, lambdas[lambdas > 0])
         for steps, fit in enumerate(chain([validated.predictions], lower)):
             scores = np.abs(kept @ residuals(fit)) / len(task.train)
-            descent = Descent(steps, bool((scores <= tolerances).all()))
+            descent = Progress(steps, bool((scores <= tolerances).all()))
             if descent.converged:
                 break
         return Fit(fit, details=descent)
@@ -57,22 +51,17 @@ class Undersmoothed(Learner):
 
 @dataclass(frozen=True)
 class UndersmoothedHAL(Method):
-    description: ClassVar[str] = "the plug-in of the undersmoothed highly adaptive lasso"
+    description = "the plug-in of the undersmoothed highly adaptive lasso"
 
     @staticmethod
     def refusal(learner: Learner) -> str | None:
         return HALPlugIn.refusal(learner)
 
     def solve(self, problem: Problem) -> Solution:
-        lasso = problem.settings.outcome_learner
-        assert isinstance(lasso, Hal)
-        outcome = problem.outcome_by(Undersmoothed(lasso))
-        fit, descents = outcome.predictions, [part.details for part in outcome.parts.values()]
-        return Solution(
-            problem.average(fit),
-            fit,
-            problem.scores,
-            problem.outcome.predictions,
-            steps=max(descent.steps for descent in descents),
-            converged=all(descent.converged for descent in descents),
-        )
+        model = problem.models.outcome
+        assert isinstance(model.learner, Hal)
+        outcome = problem.outcome_by(model._replace(learner=Undersmoothed(model.learner)))
+        descents = [part.details for part in outcome.parts.values()]
+        progress = Progress(max(d.steps for d in descents), all(d.converged for d in descents))
+        initial = problem.outcome.predictions
+        return efficient_solution(problem, problem.scores, outcome.predictions, initial, progress)

@@ -1,35 +1,32 @@
 """The variance over resamples of the rows, or of the clusters."""
 
-from dataclasses import replace
-from math import inf, sqrt
-from typing import ClassVar
+from contextlib import suppress
+from dataclasses import dataclass
 
-import numpy as np
-
-from sptmle.errors import EstimationError
-from sptmle.estimators.methods.base import Solution
-from sptmle.estimators.problem import Problem
-from sptmle.estimators.solving import solve
-from sptmle.estimators.variances.base import Spread, Variance
+from sptmle.errors import EstimationError, require_whole
+from sptmle.estimators.design import Spread
+from sptmle.estimators.effects import Effect
+from sptmle.estimators.variances.base import Variance
 
 _MOST_FAILED = 0.2
 
 
+@dataclass(frozen=True)
 class Bootstrap(Variance):
-    description: ClassVar[str] = "the nonparametric bootstrap"
+    bootstrap_samples: int = 200
 
-    def spread(self, problem: Problem, solution: Solution, gradient: np.ndarray) -> Spread:
-        resamples, values = problem.settings.bootstrap_samples, []
-        for number in range(resamples):
-            try:
-                values.append(solve(replace(problem, fits=problem.fits.resample(number)))[1].value)
-            except EstimationError:
-                continue
-        failed = resamples - len(values)
-        if failed > _MOST_FAILED * resamples:
+    description = "the nonparametric bootstrap"
+
+    def __post_init__(self) -> None:
+        require_whole("bootstrap_samples", self.bootstrap_samples, 20)
+
+    def spread(self, effect: Effect) -> Spread:
+        values = []
+        for number in range(self.bootstrap_samples):
+            with suppress(EstimationError):
+                values.append(effect.in_resample(number).value)
+        failed = self.bootstrap_samples - len(values)
+        if failed > _MOST_FAILED * self.bootstrap_samples:
             raise EstimationError("over a fifth of the bootstrap resamples admit no estimate")
-        se, clusters = float(np.std(values, ddof=1)), problem.data.sample.clusters
-        if clusters is None:
-            return Spread(se, inf, failed)
-        freedom = int(clusters.max())
-        return Spread(se * sqrt((freedom + 1) / freedom), freedom, failed)
+        spread = effect.problem.data.design.spread_of_resamples(values)
+        return spread._replace(failed_resamples=failed)

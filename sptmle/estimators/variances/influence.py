@@ -1,24 +1,16 @@
-"""The sample variance of the influence values at the final fit."""
+"""The sample variance of the method's influence values."""
 
-from typing import ClassVar
+from dataclasses import dataclass
 
-import numpy as np
-
-from sptmle.estimators.methods.base import Solution
-from sptmle.estimators.problem import Problem
-from sptmle.estimators.variances.base import (
-    Spread,
-    Variance,
-    covariate_terms,
-    from_influence,
-    residual_terms,
-)
+from sptmle.estimators.design import Spread
+from sptmle.estimators.effects import Effect
+from sptmle.estimators.variances.base import Variance
 
 
-class Influence(Variance):
-    description: ClassVar[str] = "the sample variance of the influence function"
+@dataclass(frozen=True)
+class OfInfluence(Variance):
+    description = "the sample variance of the influence function"
 
-    def spread(self, problem: Problem, solution: Solution, gradient: np.ndarray) -> Spread:
-        residuals = residual_terms(problem, solution, gradient).sum(axis=0)
-        values = residuals + covariate_terms(problem, solution, gradient)
-        return from_influence(problem.data, values)
+    def spread(self, effect: Effect) -> Spread:
+        values = effect.solution.influence.values(effect.gradient)
+        return effect.problem.data.design.spread_of_mean(values)

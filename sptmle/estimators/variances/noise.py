@@ -5,11 +5,9 @@ from typing import Self
 
 import numpy as np
 
+from sptmle.estimators.effects import Effect
 from sptmle.estimators.outcome import OutcomeFit
-from sptmle.estimators.predictions import observed
-from sptmle.estimators.problem import Problem
 from sptmle.estimators.scores import Scores
-from sptmle.estimators.tasks import Stream
 
 
 @dataclass(frozen=True)
@@ -18,12 +16,15 @@ class Noise:
     scores: Scores
 
     @classmethod
-    def of(cls, problem: Problem, scores: Scores) -> Self:
-        return cls(problem.outcome_by(problem.settings.outcome_learner.noise_learner()), scores)
+    def of(cls, effect: Effect) -> Self:
+        problem = effect.problem
+        return cls(
+            problem.outcome_by(problem.models.noise), effect.solution.scores or problem.scores
+        )
 
     def variances(self) -> np.ndarray:
         """Var(Y | A = a, W) for each of the estimand's arms and each row."""
-        data, means = self.scores.data, self.fit.predictions.means[list(self.scores.arms)]
+        data, means = self.scores.data, self.fit.predictions.means[self.scores.arms]
         if data.binary:
             return means * (1 - means)
         weights = data.weights * self.scores.members
@@ -33,11 +34,11 @@ class Noise:
     def optimism(self) -> np.ndarray:
         """The fit's held-out over its in-sample squared error, for each arm."""
         data, parts = self.scores.data, self.fit.parts
-        squares = (data.y - observed(self.fit.predictions.means, data.A)) ** 2
+        squares = (data.y - data.in_own_arm(self.fit.predictions.means)) ** 2
         ratios = np.ones(len(self.scores.arms))
         for place, arm in enumerate(self.scores.arms):
-            is_pooled = Stream.POOLED in parts
-            held_out = parts[Stream.POOLED if is_pooled else Stream(arm)].held_out_error
+            is_pooled = None in parts
+            held_out = parts[None if is_pooled else arm].held_out_error
             rows = data.observed if is_pooled else self.scores.members[place]
             in_sample = np.average(squares, weights=data.weights * rows)
             if held_out is not None and in_sample > 0:
@@ -47,4 +48,4 @@ class Noise:
 
 def efficient_noise(scores: Scores, noise: np.ndarray, inverse: np.ndarray) -> np.ndarray:
     """Each arm's expected squared residual term: the mean of noise / g, for the ATE."""
-    return np.mean(scores.data.weights**2 * scores.tilt * noise * inverse, axis=1)
+    return np.mean(scores.data.weights**2 * scores.weighting.tilt() * noise * inverse, axis=1)

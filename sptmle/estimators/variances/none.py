@@ -1,17 +1,14 @@
 """No standard error, and so no interval."""
 
-from math import nan
-from typing import ClassVar
+from dataclasses import dataclass
 
-import numpy as np
-
-from sptmle.estimators.methods.base import Solution
-from sptmle.estimators.problem import Problem
-from sptmle.estimators.variances.base import Spread, Variance
+from sptmle.estimators.effects import Effect
+from sptmle.estimators.variances.base import Variance
 
 
+@dataclass(frozen=True)
 class NoVariance(Variance):
-    description: ClassVar[str] = "no standard error"
+    description = "no standard error"
 
-    def spread(self, problem: Problem, solution: Solution, gradient: np.ndarray) -> Spread:
-        return Spread(nan)
+    def spread(self, effect: Effect) -> None:
+        return None

@@ -1,30 +1,29 @@
 """The efficiency bound at the lasso fit."""
 
+from dataclasses import dataclass
 from math import sqrt
-from typing import ClassVar
-
-import numpy as np
 
 from sptmle.errors import InputError
-from sptmle.estimators.methods.base import Solution
-from sptmle.estimators.problem import Problem
-from sptmle.estimators.variances.base import Spread, Variance, scores_of
+from sptmle.estimators.design import Spread
+from sptmle.estimators.effects import Effect
+from sptmle.estimators.variances.base import Variance
 from sptmle.estimators.variances.noise import Noise, efficient_noise
 
 
+@dataclass(frozen=True)
 class PlugIn(Variance):
-    description: ClassVar[str] = "the efficiency bound at the initial fit"
+    description = "the efficiency bound at the initial fit"
 
-    def spread(self, problem: Problem, solution: Solution, gradient: np.ndarray) -> Spread:
-        sample, scores = problem.data.sample, scores_of(problem, solution)
-        if sample.clusters is not None or sample.weights is not None:
+    def spread(self, effect: Effect) -> Spread:
+        problem, gradient = effect.problem, effect.gradient
+        if not problem.data.design.is_simple:
             raise InputError(
                 "variance 'plugin' assumes a simple random sample, so it takes no weights or "
                 "clusters. Use 'small_sample'."
             )
-        noise = Noise.of(problem, scores)
-        fit = noise.fit.predictions
+        noise = Noise.of(effect)
+        fit, scores = noise.fit.predictions, noise.scores
         by_arm = efficient_noise(scores, noise.variances(), scores.inverse)
-        effects = problem.population * (gradient @ fit.means - gradient @ problem.average(fit))
-        total = gradient[list(scores.arms)] ** 2 @ by_arm + effects.var(ddof=1)
+        effects = gradient @ problem.covariate_terms(fit, problem.average(fit))
+        total = gradient[scores.arms] ** 2 @ by_arm + effects.var(ddof=1)
         return Spread(sqrt(total / problem.data.n))

@@ -13,7 +13,7 @@ from sptmle.estimators.fits import NuisanceFits
 from sptmle.estimators.learners import LEARNERS
 from sptmle.estimators.records import Sample
 from sptmle.estimators.settings import BASES, METHODS, Settings
-from sptmle.estimators.tasks import Stream
+from sptmle.estimators.tasks import Response
 from sptmle.study.context import Context
 from sptmle.study.dgps.process import at_place
 from sptmle.study.estimators.analysis import Analysis, checked_analysis
@@ -83,15 +83,15 @@ class Estimator:
                 f"{', '.join([*DEFINITIONS, *ESTIMATED_AS])}: give a truth one of these names."
             )
         for estimand in known:
-            settings.procedure.require_data(sample, n, DEFINITIONS[estimand])
-        fits = NuisanceFits(sample, seed=0)
+            settings.estimator.method.require_data(sample, n, DEFINITIONS[estimand])
+        fits, models = NuisanceFits(sample, seed=0).regressions, settings.estimator.models
         outcome = "basis" if "basis" in self.recipes else "outcome_model"
-        for setting, learner, target, restriction in (
-            (outcome, settings.outcome_learner, Stream.POOLED, "outcome_covariates"),
-            ("propensity", settings.propensity_learner, Stream.TREATMENT, "propensity_covariates"),
+        for setting, model, response, arm, restriction in (
+            (outcome, models.outcome, Response.OUTCOME, None, "outcome_covariates"),
+            ("propensity", models.propensity, Response.TREATMENT, 1, "propensity_covariates"),
         ):
             with at_place(restriction):
-                task = fits.task(target, getattr(settings, restriction))
+                task = fits.task(response, arm, model.covariates)
             recipe = self.recipes.get(setting)
             with (
                 at_place(setting),
@@ -99,7 +99,7 @@ class Estimator:
                 warnings.catch_warnings(action="ignore"),
                 suppress(EstimationError),
             ):
-                learner.require_usable(task)
+                model.learner.require_usable(task)
 
 
 def read_estimator(entry: str | Mapping[str, Any], context: Context) -> Estimator:

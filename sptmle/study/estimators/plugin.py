@@ -45,7 +45,8 @@ class Replicate:
 
     def propensity(self, **options: Any) -> np.ndarray:
         """P(A = 1 | W) from the shared fit. The options are those of a built-in estimator."""
-        return self._problem("ate", options).propensity.g1.copy()
+        fitted = self._problem("ate", options).propensity
+        return fitted.of_arm[1].clip(fitted.bound, 1 - fitted.bound)
 
     def outcome(self, arm: int, *, relaxed: bool = False, **options: Any) -> np.ndarray:
         """E[Y | A = arm, W] from the shared fit, or from its unpenalized refit."""
@@ -59,7 +60,8 @@ class Replicate:
         return data.low + data.span * fit.means[int(arm)]
 
     def _problem(self, estimand: str, options: Mapping[str, Any]) -> Problem:
-        return Problem(self._fits, DEFINITIONS[estimand], Settings("tmle", **options))
+        means, settings = DEFINITIONS[estimand].means(2), Settings("tmle", **options)
+        return Problem.of(self._fits.regressions, means, settings.estimator.models)
 
 
 def run_plugin_estimator(

@@ -3,7 +3,8 @@
 from types import NoneType, UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
-from sptmle.estimators.settings import METHODS, SHARED, Settings, settings_of
+from sptmle.estimators.settings import METHODS
+from sptmle.estimators.settings.flat import OWNERS, settings_of
 from sptmle.study.estimators.recipes import KINDS, LEARNER, Kind
 
 _JSON_TYPES = {str: "string", int: "integer", float: "number", bool: "boolean", NoneType: "null"}
@@ -12,9 +13,10 @@ _PLUG_IN = {"plugin": {"$ref": "#/$defs/plugin"}, "options": {"$ref": "#/$defs/o
 
 def estimator_schema() -> dict[str, Any]:
     settings: dict[str, Any] = {}
-    for owner, names in [(Settings, SHARED), *((m, settings_of(m)) for m in METHODS.values())]:
+    for owner in *OWNERS, *METHODS.values():
         hints = get_type_hints(owner)
-        settings |= {n: _recipe(KINDS[n]) if n in KINDS else _rule(hints[n]) for n in names}
+        for name in settings_of(owner):
+            settings[name] = _recipe(KINDS[name]) if name in KINDS else _rule(hints[name])
     return {
         "description": "A method; or a method with settings; or a plug-in with options.",
         **_mapping(

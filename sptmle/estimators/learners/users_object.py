@@ -5,13 +5,13 @@ from typing import Any
 
 
 @dataclass(frozen=True, eq=False)
-class Foreign:
+class UsersObject:
     """Equal only to another holder of the very same object, which need not be hashable."""
 
     held: Any
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Foreign) and other.held is self.held
+        return isinstance(other, UsersObject) and other.held is self.held
 
     def __hash__(self) -> int:
         return id(self.held)

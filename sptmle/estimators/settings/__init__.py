@@ -1,0 +1,87 @@
+"""The edge of the core: a user's flat settings become an `Estimator` here, and nowhere else.
+
+Planning a study imports this, so it loads no solver.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sptmle.errors import InputError, require_choice, suggest
+from sptmle.estimators.estimands import DEFINITIONS
+from sptmle.estimators.estimator import Estimator
+from sptmle.estimators.learners import LEARNERS
+from sptmle.estimators.methods import METHODS
+from sptmle.estimators.settings import released
+from sptmle.estimators.settings.flat import SHARED, built, is_default, normalised, settings_of
+from sptmle.estimators.settings.learners import BASES, default_propensity, models_of
+from sptmle.estimators.settings.variances import default_variance, require_suited
+from sptmle.estimators.settings.versions import numerics_of
+from sptmle.estimators.variances import VARIANCES
+
+__all__ = ["BASES", "LEARNERS", "METHODS", "SHARED", "VARIANCES", "Settings", "settings_of"]
+
+ESTIMANDS = tuple(DEFINITIONS)
+# The treatment arms whose means each estimand is built from.
+ARMS = {name: estimand.arms for name, estimand in DEFINITIONS.items()}
+RATIOS = tuple(name for name, estimand in DEFINITIONS.items() if estimand.is_ratio)
+
+
+class Settings:
+    """One estimator. The defaults are the paper's, and those of a study."""
+
+    def __init__(self, method: str, **given: Any) -> None:
+        require_choice("estimator", method, METHODS)
+        own = {name: given.pop(name) for name in list(given) if name not in SHARED}
+        # What the user called it. For what it is, see `true_method`.
+        self.method = method
+        self._own, self._shared = _own_settings(method, own), normalised(SHARED | given)
+        models = models_of(self._shared)
+        self.true_method = released.true_method(method, models.outcome.learner)
+        procedure = built(METHODS[self.true_method], self._own)
+        if refusal := procedure.refusal(models.outcome.learner):
+            raise InputError(f"{method} {refusal}")
+        self.description = procedure.description
+        self.variance = self._shared["variance"] or default_variance(method, models, in_study=True)
+        require_choice("variance", self.variance, VARIANCES)
+        variance = built(VARIANCES[self.variance], self._shared)
+        require_suited(self.variance, variance, method, models)
+        procedure = released.with_its_terms(procedure, self.variance)
+        self.estimator = Estimator(procedure, models, variance, self._shared["level"])
+
+    def with_variance(self, variance: str | None) -> "Settings":
+        """With None, the default for a user's own data."""
+        variance = variance or default_variance(self.method, self.estimator.models, in_study=False)
+        return Settings(self.method, **self._shared | self._own | {"variance": variance})
+
+    def changed(self) -> dict[str, Any]:
+        """The method, and the settings that differ from their defaults.
+
+        Stored results are keyed by these, so that a new setting leaves the old keys valid.
+        """
+        implied = {
+            "propensity": default_propensity(self._shared),
+            "variance": default_variance(self.method, self.estimator.models, in_study=True),
+        }
+        differing = {
+            name: value
+            for name, value in self._shared.items()
+            if not (is_default(value, SHARED[name]) or is_default(value, implied.get(name, ...)))
+        }
+        return {"method": self.method, **differing, **self._own}
+
+    def numerics(self) -> dict[str, int]:
+        """The versions of the parts of the library that this estimator's numbers depend on."""
+        return numerics_of(self.method, self.variance, self.estimator)
+
+
+def _own_settings(method: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that differ from their defaults, once the method has checked them."""
+    owner = METHODS["sptmle" if method in released.TAKE_SPTMLE_SETTINGS else method]
+    defaults = settings_of(owner)
+    for name in given.keys() - defaults.keys():
+        takers = [other for other, kind in METHODS.items() if name in settings_of(kind)]
+        if takers:
+            raise InputError(f"{method} takes no {name}, which is for {' and '.join(takers)}.")
+        raise InputError(f"Unknown setting {name!r}. {suggest(name, [*SHARED, *defaults])}")
+    built(owner, given)
+    return {name: value for name, value in given.items() if value != defaults[name]}
