@@ -44,7 +44,8 @@ class Design:
         """The sum within each unit, along the last axis."""
         if self.clusters is None:
             return values
-        return np.apply_along_axis(lambda row: np.bincount(self.clusters, row), -1, values)
+        totals = [np.bincount(self.clusters, row) for row in values.reshape(-1, values.shape[-1])]
+        return np.reshape(totals, (*values.shape[:-1], -1))
 
     def spread_of_mean(self, values: np.ndarray) -> Spread:
         """With clusters, the interval uses Student's t."""

@@ -25,7 +25,7 @@ class Regressions:
         """A regression on the named covariates, by default all. It keeps its learners' fits."""
 
         def make() -> Task:
-            original = self._original and self._original.task(response, arm, covariates)
+            original = self._original.task(response, arm, covariates) if self._original else None
             W = columns_of(self.data.sample, covariates)
             values, rows = self._fitted(response, arm)
             train, test = np.flatnonzero(rows), np.arange(len(rows))
@@ -41,7 +41,7 @@ class Regressions:
             case Response.OUTCOME:
                 return data.y, data.observed if arm is None else data.observed & (arm == data.A)
             case Response.TREATMENT:
-                return 1.0 * (arm == data.A), np.isin(data.A, (0, arm))
+                return np.asarray(arm == data.A, float), (arm == data.A) | (data.A == 0)
             case Response.OBSERVED:
                 return 1.0 * data.observed, np.ones(data.n, bool)
 

@@ -49,7 +49,8 @@ def fit_propensity(fits: Regressions, models: Models) -> Propensity:
         model.learner.fitted(task).predictions.means for task in treatment_tasks(fits, model)
     ]
     bound = resolve_bound(models.propensity_bound, fits.data.n)
-    return Propensity.against_control(np.vstack(chances), bound, seen and seen.predictions.means)
+    observation = seen.predictions.means if seen else None
+    return Propensity.against_control(np.vstack(chances), bound, observation)
 
 
 def treatment_tasks(fits: Regressions, model: Model) -> list[Task]:

@@ -28,6 +28,6 @@ def given_fit(values: np.ndarray, task: Task) -> Fit:
     if task.is_outcome:
         in_arms = values if task.arm is None else values[[task.arm]]
         values = (in_arms - task.data.low) / task.data.span
-    elif len(values) > 1:
+    elif len(values) > 1 and task.arm is not None:
         values = values[[task.arm]] / (values[0] + values[task.arm])
     return Fit(Predictions.from_means(values))
