@@ -23,7 +23,7 @@ from sptmle.study.replicate import run_replicate
 from sptmle.sweep import snakefile, workflow_root
 from sptmle.sweep.run.warm import warm_up_in_turn
 from sptmle.sweep.run.workers import ONE_THREAD
-from sptmle.sweep.store.blocks import Block, whole_blocks
+from sptmle.sweep.store.cells import Block, whole_blocks
 
 METHODS = ("hal", "relaxed_hal", "tmle", "sptmle", "tmle_irls")
 REPLICATES_A_TASK = 20

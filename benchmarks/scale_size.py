@@ -68,9 +68,7 @@ def generate_blocks(study: Study) -> int:
             "ci_high": estimate + 1.96 * se,
         }
         tables = [pa.table(columns, ROW_SCHEMA)]
-        write_batch(
-            study.results, batch, Computed(batch.replicates, tables, software_versions(), {})
-        )
+        write_batch(study.results, batch, Computed(batch.replicates, tables, software_versions()))
     return len(batches)
 
 

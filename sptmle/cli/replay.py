@@ -14,7 +14,7 @@ from sptmle.study.failures import CRASHED, TIMED_OUT
 
 if TYPE_CHECKING:
     from sptmle.study.config import Study
-    from sptmle.sweep.store.blocks import Batch, Cell
+    from sptmle.sweep.store.cells import Batch, Cell
 
 NUMBERS = ("estimate", "se", "ci_low", "ci_high")
 
@@ -58,17 +58,21 @@ def run(arguments: argparse.Namespace) -> int:
     # Nothing shields this process, so that a debugger works. A crash then shows its place.
     faulthandler.enable(2)
     trial = Trial(cell.seed, cell.dgp, cell.n, replicate)
-    estimands = ["estimand"] if len(study.estimands) > 1 else []
+    estimands = ["estimand"] if len(batch.blocks) > 1 else []
     table = [["estimator", *estimands, *NUMBERS, "stored"]]
     notes, differs = [], False
-    for (estimand, estimator), kept in zip(batch.estimates, _stored(study, batch), strict=True):
-        labels = [estimator.name, estimand][: 1 + len(estimands)]
+    for (estimand, estimator, arm), kept in zip(
+        batch.estimates, _stored(study, batch), strict=True
+    ):
+        labels = [estimator.name, f"{estimand}, arm {arm}" if arm else estimand][
+            : 1 + len(estimands)
+        ]
         name = ", ".join(labels)
         if kept is not None and _lost_its_process(kept) and not arguments.unshielded:
             notes.append(f"{name} was not run, since {kept['error']}. --unshielded runs it here.")
             table.append([*labels, *["-"] * len(NUMBERS), "skipped"])
             continue
-        row, verdict = trial.row(estimand, estimator), "none"
+        row, verdict = trial.row(estimand, estimator, arm), "none"
         if kept is not None:
             verdict = "same" if _outcome(kept) == _outcome(row) else "differs"
             if verdict == "differs":
@@ -107,7 +111,7 @@ def _stored(study: "Study", batch: "Batch") -> Iterator[dict[str, Any] | None]:
 
 
 def _requested_batch(study: "Study", arguments: argparse.Namespace) -> "Batch":
-    from sptmle.sweep.store.blocks import whole_batches
+    from sptmle.sweep.store.cells import whole_batches
 
     require_choice("DGP", arguments.dgp, (dgp.name for dgp in study.dgps))
     if arguments.n not in study.sample_sizes:

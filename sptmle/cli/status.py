@@ -23,16 +23,17 @@ def register(commands: Any) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from sptmle.cli.columns import aligned
     from sptmle.reporting.formatting import printable
-    from sptmle.sweep.store.blocks import whole_blocks
+    from sptmle.sweep.store.cells import whole_blocks
     from sptmle.sweep.store.progress import progress_of
 
     study = requested_study(arguments)
-    labels = ("dgp", "n", "estimand")[: 2 + (len(study.estimands) > 1)]
+    has_several = len(study.estimands) > 1 or any(dgp.arms for dgp in study.dgps)
+    labels = ("dgp", "n", "estimand")[: 2 + has_several]
     rows: list[tuple[Any, ...]] = []
     places = defaultdict(list)
     for block in whole_blocks(study):
         progress, cell = progress_of(study.results, block), block.cell
-        name, n, *estimand = (cell.dgp.name, cell.n, cell.estimand)[: len(labels)]
+        name, n, *estimand = (cell.dgp.name, cell.n, cell.target)[: len(labels)]
         rows.append((name, n, *estimand, progress.done, progress.missing, progress.failed))
         for cause, by_estimator in progress.failures.items():
             for estimator, replicates in by_estimator.items():

@@ -8,7 +8,8 @@ from sptmle.errors import InputError
 from sptmle.estimators.settings.versions import library_numerics
 from sptmle.sweep.run import steps
 from sptmle.sweep.run.workers import Workers
-from sptmle.sweep.store.blocks import Batch, Computed
+from sptmle.sweep.store.blocks import Computed
+from sptmle.sweep.store.cells import Batch
 from sptmle.sweep.store.versions import digest
 
 # Raise it when the arguments or the result of `compute_part` change.

@@ -59,9 +59,9 @@ def without(names, rows):
 def test_stored_results_open_whole_with_nothing_recomputed(opened):
     study, stored, corrected = opened
     truths = set(study.results.glob("cache/truth-*"))
-    plan = make_plan(study, InThisProcess(), may_write=True)
+    plan = make_plan(study, InThisProcess())
     lacking = {each.name for gap in plan.gaps for block in gap.blocks for each in block.estimators}
-    assert lacking == corrected
+    assert lacking == corrected and plan.notes == []
     gathered = finished(study)[stored.columns]
     pd.testing.assert_frame_equal(
         without(corrected, gathered), without(corrected, stored), check_exact=True

@@ -37,7 +37,7 @@ def store():
             )
             for block in batch.blocks
         ]
-        write_batch(results, batch, Computed(batch.replicates, tables, versions or {}, {}))
+        write_batch(results, batch, Computed(batch.replicates, tables, versions or {}))
         return batch.blocks[0].path(results)
 
     return write

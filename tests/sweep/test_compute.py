@@ -10,6 +10,7 @@ from sptmle.study.replicate import run_replicate
 from sptmle.sweep.plan.gaps import find_gaps
 from sptmle.sweep.run import pilot
 from sptmle.sweep.run.compute import compute_batch
+from sptmle.sweep.run.isolation import sandbox
 from sptmle.sweep.run.workers import JobError
 
 HEAD = "import os, signal, subprocess, sys, time\nHERE = os.path.dirname(__file__)\n"
@@ -73,7 +74,7 @@ def test_a_program_that_hangs_is_stopped_and_more_time_recomputes_only_timeouts(
     study = replace(study, replicate_timeout=60)
     gaps = find_gaps(study)
     assert [number for gap in gaps for number in gap.replicates] == unlucky
-    assert {estimator.name for gap in gaps for _, estimator in gap.estimates} == {"f"}
+    assert {estimator.name for gap in gaps for _, estimator, _ in gap.estimates} == {"f"}
     (tmp_path / "fast").touch()
     assert finish(study).error.isna().all()
 
@@ -90,10 +91,12 @@ def test_a_process_that_is_always_killed_stops_the_job_and_keeps_its_checkpoints
 ):
     # Else quick replicates die unsent with the process.
     monkeypatch.setattr("sptmle.sweep.run.isolation.BUNDLE_SECONDS", -1)
+    monkeypatch.setattr("sptmle.sweep.run.compute.CHECKPOINT_SECONDS", (0, 0))
+    sandbox().close()
     study = study_of("os.kill(os.getpid(), 9)", replicates=unlucky[0])
     assert unlucky[0] > 1
     with pytest.raises(JobError, match=f"'f' on replicate {unlucky[0]} .* short of memory"):
-        compute_batch(study.results, *find_gaps(study), checkpoint=0)
+        compute_batch(study.results, *find_gaps(study))
     assert [list(gap.replicates) for gap in find_gaps(study)] == [unlucky[:1]]
 
 

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from sptmle.sweep.plan.forecast import Forecast
 from sptmle.sweep.plan.gaps import cut_by_cost, cut_by_size, find_gaps
-from sptmle.sweep.store.blocks import read_cell, whole_blocks
+from sptmle.sweep.store.blocks import read_cell
+from sptmle.sweep.store.cells import whole_blocks
 
 METHODS = ["hal", "tmle", "sptmle"]
 edits = st.tuples(
@@ -20,7 +21,7 @@ edits = st.tuples(
 
 
 def rows_of(batch):
-    estimates = [f"{estimand} {estimator.name}" for estimand, estimator in batch.estimates]
+    estimates = [f"{estimand} {estimator.name}" for estimand, estimator, _ in batch.estimates]
     return list(product(batch.replicates, estimates))
 
 

@@ -118,7 +118,7 @@ class Folder:
 
     def _finish_here(self, results):
         study = replace(load_study(self.file), results=results)
-        plan = make_plan(study, Workers(), may_write=True)
+        plan = make_plan(study, Workers())
         assert "aggregate" in plan.stale_stages
         for batch in plan.gaps:
             compute_batch(results, batch)

@@ -72,13 +72,6 @@ def fingerprint_of(function: str, code: list[tuple[str, ast.stmt]]) -> str:
     return digest([function, [[module, _dump(syntax)] for module, syntax in code]])
 
 
-def strings_in(code: list[tuple[str, ast.stmt]]) -> Iterator[str]:
-    for _, syntax in code:
-        for node in ast.walk(syntax):
-            if isinstance(node, ast.Constant) and isinstance(node.value, str):
-                yield node.value
-
-
 def imported_modules(tree: ast.AST, package: str) -> Iterator[str]:
     """Every dotted name that might be a module that this code imports."""
     for module, member in _imports(tree, package):

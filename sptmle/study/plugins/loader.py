@@ -9,11 +9,9 @@ import sys
 import threading
 from collections.abc import Sequence
 from functools import cache
-from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from sptmle.study.plugins.data_files import READS, Digests, Reads, changed_files
 from sptmle.study.seeds import digest
 
 _LOCK = threading.RLock()
@@ -34,24 +32,14 @@ def absolute_name(name: str, level: int, package: str) -> str:
 
 
 @cache
-def importer_of(files: tuple[SourceFile, ...], folder: Path) -> "Importer":
-    return Importer(files, folder)
+def importer_of(files: tuple[SourceFile, ...]) -> "Importer":
+    return Importer(files)
 
 
 class Importer:
-    def __init__(self, files: tuple[SourceFile, ...], folder: Path) -> None:
+    def __init__(self, files: tuple[SourceFile, ...]) -> None:
         self._files = {file.module: file for file in files}
         self._prefix = f"sptmle_plugin_{digest(files)[:16]}_"
-        self.reads = Reads(folder)
-        self._named: Digests = {}
-
-    def forget_stale_data(self, named: Digests) -> None:
-        """Modules that hold the old content of a data file are run again on their next use."""
-        if any(changed_files(self._named | self.reads.digests, self.reads.folder)):
-            self.reads, self._named = Reads(self.reads.folder), {}
-            for name in self._files:
-                sys.modules.pop(self._prefix + name, None)
-        self._named |= named
 
     def load(self, name: str) -> ModuleType:
         parent_name, _, child = name.rpartition(".")
@@ -82,7 +70,6 @@ class Importer:
         module = ModuleType(self._prefix + name)
         module.__file__ = file.path
         vars(module)["__builtins__"] = {**vars(builtins), "__import__": import_}
-        vars(module)[READS] = self.reads
         # So that tracebacks show the code on a worker that does not have the file.
         linecache.cache[file.path] = (0, None, file.source.splitlines(keepends=True), file.path)
         sys.modules[module.__name__] = module

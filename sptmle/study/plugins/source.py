@@ -8,46 +8,25 @@ import tokenize
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 from sptmle.errors import InputError, suggest
 from sptmle.study.failures import blaming
-from sptmle.study.plugins.data_files import Digests, Reads, changed_files, files_named
-from sptmle.study.plugins.fingerprint import (
-    fingerprint_of,
-    imported_modules,
-    reachable_code,
-    strings_in,
-)
+from sptmle.study.plugins.fingerprint import fingerprint_of, imported_modules, reachable_code
 from sptmle.study.plugins.loader import SourceFile, importer_of
-
-# The data files behind a result, by the fingerprint of the plug-in that read them.
-DataRecord = dict[str, Digests]
 
 
 @dataclass(frozen=True)
 class Plugin:
-    # FILE.py:FUNCTION, as the study file has it.
+    """A `UserFunction` in Python."""
+
     reference: str
     module: str
     function_name: str
     # The file, and the modules beside it that it imports.
     files: tuple[SourceFile, ...] = field(repr=False)
-    # Of its code alone. It seeds a DGP's samples, so the data files are recorded beside it.
     fingerprint: str
     folder: Path
-    # The data files whose names its code holds, as they were when the study was read.
-    named_files: Digests = field(repr=False, compare=False)
-
-    @property
-    def reads(self) -> Reads:
-        return importer_of(self.files, self.folder).reads
-
-    def data_files(self) -> Digests:
-        """What it has read so far in this process, and what it may have read unseen."""
-        named = self.named_files.items()
-        unseen = {name: digest for name, digest in named if name not in self.reads.outputs}
-        return unseen | self.reads.digests
 
     def sources(self) -> dict[str, str]:
         return {os.path.relpath(file.path, self.folder): file.source for file in self.files}
@@ -60,7 +39,7 @@ class Plugin:
 
     def function(self) -> Callable[..., Any]:
         with blaming(f"importing {self.reference}", InputError):
-            module = importer_of(self.files, self.folder).load(self.module)
+            module = importer_of(self.files).load(self.module)
         function = getattr(module, self.function_name, None)
         if not callable(function):
             defined = [
@@ -109,55 +88,8 @@ def read_plugin(reference: str, base_dir: Path) -> Plugin:
     code = reachable_code(trees, packages, module, function_name)
     ordered = tuple(files[name] for name in sorted(files))
     folder = Path(os.path.normpath(path.parent))
-    named = files_named(strings_in(code), folder)
-    importer_of(ordered, folder).forget_stale_data(named)
     fingerprint = fingerprint_of(function_name, code)
-    return Plugin(reference, module, function_name, ordered, fingerprint, folder, named)
-
-
-class _Owner(Protocol):
-    @property
-    def plugins(self) -> tuple[Plugin, ...]: ...
-
-
-def plugins_in(*owners: _Owner) -> tuple[Plugin, ...]:
-    """Those of some DGPs and estimators, each once."""
-    return tuple(dict.fromkeys(plugin for owner in owners for plugin in owner.plugins))
-
-
-def require_distinct(plugins: Iterable[Plugin]) -> None:
-    """Results are filed by a plug-in's code, so two copies of it must read the same data."""
-    first: dict[str, Plugin] = {}
-    for plugin in plugins:
-        twin = first.setdefault(plugin.fingerprint, plugin)
-        if twin.folder != plugin.folder and twin.data_files() != plugin.data_files():
-            raise InputError(
-                f"{twin.reference} and {plugin.reference} are the same code with different data "
-                "files. Make the code differ, as by the data file's name."
-            )
-
-
-def data_read_by(plugins: Iterable[Plugin]) -> DataRecord:
-    return {plugin.fingerprint: files for plugin in plugins if (files := plugin.data_files())}
-
-
-def merged(records: Iterable[DataRecord]) -> DataRecord:
-    """A file that was read in two versions gets a digest that no file has."""
-    whole: DataRecord = {}
-    for record in records:
-        for fingerprint, files in record.items():
-            known = whole.setdefault(fingerprint, {})
-            for name, digest in files.items():
-                known[name] = digest if known.get(name, digest) == digest else "several versions"
-    return whole
-
-
-def changed_data(plugins: Iterable[Plugin], record: DataRecord) -> list[Path]:
-    return [
-        path
-        for plugin in plugins
-        for path in changed_files(record.get(plugin.fingerprint, {}), plugin.folder)
-    ]
+    return Plugin(reference, module, function_name, ordered, fingerprint, folder)
 
 
 def locate_file(filename: str, base_dir: Path) -> Path:

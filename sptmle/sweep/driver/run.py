@@ -84,10 +84,12 @@ class Run:
 
     def describe(self, log: str) -> None:
         with self._job(log), open(log, "a", encoding="utf-8") as file:
+            for note in self.plan.notes:
+                print(note, file=file)
             for job in self.plan.jobs.values():
                 for block in job.batch.blocks:
                     names = ", ".join(estimator.name for estimator in block.estimators)
-                    print(f"{job}, {block.cell.estimand}: {names}", file=file)
+                    print(f"{job}, {block.cell.target}: {names}", file=file)
             print(forecast_text(self.plan), file=file)
             print("To rebuild:", ", ".join(self.plan.stale_stages), file=file)
 

@@ -1,5 +1,6 @@
 """Gather a study's blocks into estimates.parquet, a cell at a time, and record their origin."""
 
+from contextlib import suppress
 from math import nan
 
 import numpy as np
@@ -9,11 +10,13 @@ import pyarrow.parquet as pq
 from sptmle.atomic import atomic_path
 from sptmle.errors import InputError
 from sptmle.study.config import Study
-from sptmle.study.plugins.source import changed_data, merged, plugins_in
-from sptmle.study.rows import EXTRA, ROW_SCHEMA, conformed, schema_with_extras
+from sptmle.study.rows import EXTRA, OPTIONAL_SCHEMA, ROW_SCHEMA, conformed, schema_with_extras
 from sptmle.sweep.gather.provenance import write_provenance
-from sptmle.sweep.store.blocks import FORMAT_VERSION, Block, StoredCell, read_cell, whole_blocks
-from sptmle.sweep.store.truths import truths_of
+from sptmle.sweep.run.truths import truths_of
+from sptmle.sweep.store.blocks import FORMAT_VERSION, block_files, read_cell
+from sptmle.sweep.store.cells import Block, whole_blocks
+from sptmle.sweep.store.revisions import changed_inputs, input_digests, read_history, write_history
+from sptmle.sweep.store.truths import truth_key
 
 LABELS = [
     pa.field("dgp", pa.string()),
@@ -21,18 +24,23 @@ LABELS = [
     ROW_SCHEMA.field("replicate"),
     pa.field("estimator", pa.string()),
     pa.field("estimand", pa.string()),
+    pa.field("arm", pa.string()),
     pa.field("truth", pa.float64()),
 ]
+NO_ANSWER = "the estimator gave no result for this estimand on this replicate"
 
 
 def aggregate(study: Study) -> None:
     """Write estimates.parquet, with one row group a cell, and provenance.json."""
+    _require_steady_inputs(study)
     truths = truths_of(study)
-    data = merged(truth.data for truth in truths.values())
-    if changed := changed_data(plugins_in(*study.dgps), data):
-        raise _changed_during_the_run(changed[0])
-    stored_schema = _stored_schema(study)
-    schema = _final_schema(stored_schema)
+    stored_schema = schema_with_extras(_columns_in_use(study))
+    names = _final_names(stored_schema, has_arms=any(dgp.arms for dgp in study.dgps))
+    types = {field.name: field.type for field in [*stored_schema, *LABELS]}
+    schema = pa.schema(
+        [(final, types[name]) for name, final in names.items()],
+        metadata={"format_version": str(FORMAT_VERSION)},
+    )
     computed_with: list[dict[str, str]] = []
     with (
         atomic_path(study.results / "estimates.parquet") as partial,
@@ -41,65 +49,89 @@ def aggregate(study: Study) -> None:
     ):
         for block in whole_blocks(study):
             stored = read_cell(study.results, block)
-            _require_whole(block, stored)
+            if (stored.positions < 0).any():
+                raise InputError(
+                    f"A block file of {block.cell.dgp.name!r} at n = {block.cell.n} was removed or "
+                    "damaged during the run. The next run computes it again."
+                )
             rows = conformed(stored.rows, stored_schema).take(stored.positions.ravel())
-            truth = truths[block.cell.dgp.name, block.cell.estimand].values["truth"]
-            columns = _labelled(block, rows.combine_chunks(), nan if truth is None else truth)
-            writer.write_table(pa.table(columns, schema=schema), row_group_size=len(rows))
+            rows = _labelled(block, rows.combine_chunks(), truths[truth_key(block.cell)]["truth"])
+            if "unanswered" in rows.column_names:
+                rows = _answered(rows, len(block.estimators))
+            if len(rows):
+                final = pa.Table.from_arrays(rows.select(list(names)).columns, schema=schema)
+                writer.write_table(final, row_group_size=len(rows))
             computed_with += [each for each in stored.versions if each not in computed_with]
-            data = merged([data, stored.data])
-    values = {key: truth.values for key, truth in truths.items()}
-    write_provenance(study, values, computed_with, data)
+    write_provenance(study, truths, computed_with)
 
 
-def _stored_schema(study: Study) -> pa.Schema:
-    names: set[str] = set()
-    if any(estimator.plugin for estimator in study.estimators):
-        for block in whole_blocks(study):
-            stored = read_cell(study.results, block)
-            # Blocks may also hold the outputs of plug-ins that the study no longer has.
-            rows = stored.rows.take(stored.positions[stored.positions >= 0])
-            names |= {name for name in rows.column_names if rows[name].null_count < len(rows)}
-    return schema_with_extras(names)
-
-
-def _final_schema(stored: pa.Schema) -> pa.Schema:
-    """An extra goes by its own name, unless that might be taken for another column's."""
-    fields = [*LABELS]
-    ours = {*ROW_SCHEMA.names, *(label.name for label in LABELS)}
-    for field in list(stored)[1:]:
-        name = field.name.removeprefix(EXTRA)
-        is_free = name not in ours and not name.startswith(EXTRA)
-        fields.append(field.with_name(name) if is_free else field)
-    return pa.schema(fields, metadata={"format_version": str(FORMAT_VERSION)})
-
-
-def _require_whole(block: Block, stored: StoredCell) -> None:
-    if (stored.positions < 0).any():
-        if stored.changed_files:
-            raise _changed_during_the_run(stored.changed_files[0])
+def _require_steady_inputs(study: Study) -> None:
+    history = read_history(study.results)
+    revisions, changed = history[0], []
+    for key, digests in input_digests(study).items():
+        if key in revisions and (names := changed_inputs(revisions[key], digests)):
+            # Its rows may be of either version, so they must not count even if this is undone.
+            inputs = {**revisions[key].inputs, **dict.fromkeys(names, "several versions")}
+            revisions[key] = revisions[key]._replace(inputs=inputs)
+            changed += names
+    if changed:
+        write_history(study.results, history)
         raise InputError(
-            f"A block file of {block.cell.dgp.name!r} at n = {block.cell.n} was removed or damaged "
-            "during the run. The next run computes it again."
+            f"The input {changed[0]} changed during the run. The next run computes again what "
+            "rests on it."
         )
 
 
-def _changed_during_the_run(path: object) -> InputError:
-    return InputError(
-        f"A plug-in reads {path}, which changed during the run or is not the same on the workers. "
-        "The next run computes again what rests on it."
-    )
+def _columns_in_use(study: Study) -> set[str]:
+    """Those beyond `ROW_SCHEMA`. Blocks may also hold estimators that the study no longer has."""
+    names: set[str] = set()
+    for block in whole_blocks(study):
+        offered: set[str] = set()
+        for path in block_files(study.results, block):
+            with suppress(pa.ArrowException, OSError, ValueError), path.open("rb") as file:
+                offered.update(pq.ParquetFile(file, pre_buffer=False).schema.names)
+        if unsure := offered - names - set(ROW_SCHEMA.names):
+            stored = read_cell(study.results, block)
+            rows = stored.rows.take(stored.positions[stored.positions >= 0])
+            present = unsure.intersection(rows.column_names)
+            names |= {name for name in present if rows[name].null_count < len(rows)}
+    return names
 
 
-def _labelled(block: Block, rows: pa.Table, truth: float) -> list[pa.Array]:
-    """A cell's columns, under today's names."""
+def _final_names(stored: pa.Schema, has_arms: bool) -> dict[str, str]:
+    """An extra goes by its own name, unless that might be taken for another column's."""
+    names = {label.name: label.name for label in LABELS if has_arms or label.name != "arm"}
+    ours = {*ROW_SCHEMA.names, *OPTIONAL_SCHEMA.names, *(label.name for label in LABELS)}
+    for name in stored.names:
+        own = name.removeprefix(EXTRA)
+        names[name] = name if own in ours or own.startswith(EXTRA) else own
+    names.pop("unanswered", None)
+    return names
+
+
+def _labelled(block: Block, rows: pa.Table, truth: float | None) -> pa.Table:
+    """A cell's rows, with today's names. A row's own truth comes before the DGP's."""
+    cell, count = block.cell, len(rows)
+    columns = dict(zip(rows.column_names, rows.columns, strict=True))
     names = pa.array([estimator.name for estimator in block.estimators])
-    return [
-        pa.repeat(block.cell.dgp.name, len(rows)),
-        pa.repeat(block.cell.n, len(rows)),
-        rows["replicate"],
-        names.take(np.tile(np.arange(len(names)), len(block.replicates))),
-        pa.repeat(block.cell.estimand, len(rows)),
-        pa.repeat(truth, len(rows)),
-        *rows.columns[1:],
-    ]
+    truths = columns.get("truth", pa.nulls(count, pa.float64()))
+    labels = {
+        "dgp": pa.repeat(cell.dgp.name, count),
+        "n": pa.repeat(cell.n, count),
+        "estimator": names.take(np.tile(np.arange(len(names)), len(block.replicates))),
+        "estimand": pa.repeat(cell.estimand, count),
+        "arm": pa.repeat(pa.scalar(cell.arm, pa.string()), count),
+        "truth": truths.fill_null(nan if truth is None else truth),
+    }
+    return pa.table(columns | labels)
+
+
+def _answered(rows: pa.Table, estimators: int) -> pa.Table:
+    """Leave out an estimator that never answers. One that answers at times fails at the others."""
+    is_unanswered = np.asarray(rows["unanswered"].is_valid()).reshape(-1, estimators)
+    has_failed = np.asarray(rows["error"].is_valid()).reshape(-1, estimators)
+    is_left_out = is_unanswered.any(axis=0) & (is_unanswered | has_failed).all(axis=0)
+    causes = np.where(is_unanswered.ravel(), NO_ANSWER, rows["error"].to_numpy())
+    place = rows.column_names.index("error")
+    rows = rows.set_column(place, "error", pa.array(causes, pa.string()))
+    return rows.filter(np.tile(~is_left_out, len(is_unanswered)))

@@ -1,12 +1,12 @@
 """What a batch will need, judged by a few timed replicates. It sizes jobs and affects no result."""
 
 from dataclasses import dataclass, field
-from math import ceil, exp, log
+from math import ceil, exp, log, prod
 from typing import NamedTuple
 
 import numpy as np
 
-from sptmle.sweep.store.blocks import Batch
+from sptmle.sweep.store.cells import Batch
 
 # A job asks for this many times its forecast: nodes, and replicates, differ in speed.
 TIME_MARGIN = 5
@@ -49,7 +49,7 @@ class Forecast:
 
     def minutes_to_request(self, batches: list[Batch], attempt: int) -> int:
         """A time limit that fits each of the batches with room to spare, tripled on each retry."""
-        needed = max(TIME_MARGIN * self.seconds(b) / 60 + b.cell.n / 200 for b in batches)
+        needed = max(TIME_MARGIN * self.seconds(b) / 60 + _rows(b) / 200 for b in batches)
         minutes = (START_MINUTES + ceil(needed)) * 3 ** (attempt - 1)
         may_hang = attempt > 2 and any(batch.plugins for batch in batches)
         if may_hang or self.is_lower_bound:
@@ -59,15 +59,20 @@ class Forecast:
 
     def megabytes_to_request(self, batches: list[Batch], attempt: int) -> int:
         """A memory limit that fits each of the batches, doubled on each retry."""
-        guess = 2000 + max(b.cell.n * b.cell.dgp.n_covariates / 20 for b in batches)
+        guess = 2000 + max(prod(b.cell.dgp.shape(b.cell.n)) / 20 for b in batches)
         return ceil(max(guess, 2 * self.megabytes)) * 2 ** (attempt - 1)
 
 
 def work_of(batch: Batch) -> tuple[tuple[str, str], ...]:
-    return tuple((estimand, estimator.fingerprint) for estimand, estimator in batch.estimates)
+    return tuple((estimand, estimator.fingerprint) for estimand, estimator, _ in batch.estimates)
+
+
+def _rows(batch: Batch) -> int:
+    return batch.cell.dgp.shape(batch.cell.n)[0]
 
 
 def _guess(batch: Batch) -> float:
     """The seconds for one replicate, were its estimators plain ones."""
-    fit = 1.5e-4 * batch.cell.n * max(1, batch.cell.dgp.n_covariates / 2) ** 2
+    rows, columns = batch.cell.dgp.shape(batch.cell.n)
+    fit = 1.5e-4 * rows * max(1, columns / 2) ** 2
     return fit * (0.5 + 0.1 * len(batch.estimates))

@@ -5,14 +5,13 @@ from dataclasses import replace
 from itertools import compress, pairwise
 from math import ceil, inf
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sptmle.sweep.store.blocks import Batch, read_cell, whole_batches
-
-if TYPE_CHECKING:
-    from sptmle.study.config import Study
+from sptmle.study.config import Study
+from sptmle.sweep.store.blocks import read_cell
+from sptmle.sweep.store.cells import Batch, distinct, whole_batches
+from sptmle.sweep.store.revisions import Tokens
 
 # (seconds a batch should last at least, batches a study should have at most, plus one a cell).
 # Warm workers make short batches cheap. A cluster's queue wants few and long jobs.
@@ -20,13 +19,10 @@ LOCAL_BATCHES = (8, 1000)
 CLUSTER_BATCHES = (120, 150)
 
 
-def find_gaps(study: "Study") -> list[Batch]:
+def find_gaps(study: Study, tokens: Tokens | None = None) -> list[Batch]:
     """Every replicate, estimand and estimator that no valid file holds, once."""
-    # Entries that differ only by name share their results.
-    estimators = tuple({each.fingerprint: each for each in study.estimators}.values())
-    batches = whole_batches(replace(study, estimators=estimators))
-    distinct = {batch.cell.key: batch for batch in batches}.values()
-    return [gap for batch in distinct for gap in gaps_in(study.results, batch)]
+    batches = whole_batches(distinct(study), tokens)
+    return [gap for batch in batches for gap in gaps_in(study.results, batch)]
 
 
 def gaps_in(results: Path, batch: Batch) -> Iterator[Batch]:

@@ -2,28 +2,27 @@
 
 import time
 from collections import Counter
-from collections.abc import Generator
-from functools import cache
+from collections.abc import Callable, Generator
 from pathlib import Path
 from typing import Any
 
 from sptmle.study.failures import CRASHED, TIMED_OUT
-from sptmle.study.plugins.source import DataRecord, Plugin, changed_data, merged
 from sptmle.study.rows import failure_row, table_of
 from sptmle.sweep.plan.gaps import gaps_in
 from sptmle.sweep.run.estimates import run_steps, steps_of
-from sptmle.sweep.run.isolation import NO_STEP, ChildLost, Sandbox
+from sptmle.sweep.run.isolation import NO_STEP, ChildLost, sandbox
 from sptmle.sweep.run.warm import warm_up_in_turn
 from sptmle.sweep.run.workers import TRIES, JobError
-from sptmle.sweep.store.blocks import Batch, Computed, write_batch
+from sptmle.sweep.store.blocks import Computed, write_batch
+from sptmle.sweep.store.cells import Batch
 from sptmle.sweep.store.versions import software_versions
 
-# A long job stores its finished replicates this often, so that a retry goes on from there.
-CHECKPOINT_SECONDS = 600.0
+# A job stores its finished replicates after this long, and then at intervals that double up to
+# the second figure. So one that is preempted again and again still gets further, with few files.
+CHECKPOINT_SECONDS = (10.0, 160.0)
 
-sandbox = cache(Sandbox)
-# What the sandbox's plug-ins have read, and may hold in memory. A Dask worker outlives a run.
-_data_in_sandbox: dict[Plugin, DataRecord] = {}
+# The run that the sandbox last worked for. A Dask worker outlives a run.
+_run_id: str | None = None
 
 
 class Computation:
@@ -33,8 +32,7 @@ class Computation:
         self._batch = batch
         self._rows: dict[int, dict[str, Any]] = {}
         self._losses: Counter[int] = Counter()
-        # A record for each child that has worked on the batch.
-        self._data: list[DataRecord] = []
+        self._versions = dict(software_versions())
         # How many replicates, from the first, have all their rows, and how many were taken.
         self.finished = self._taken = 0
 
@@ -42,11 +40,7 @@ class Computation:
         """Compute the batch, and yield several times a second on the way."""
         warm_up_in_turn()
         batch = self._batch
-        if any(changed_data([plugin], data) for plugin, data in _data_in_sandbox.items()):
-            sandbox().close()
-            _data_in_sandbox.clear()
         while self.finished < len(batch.replicates):
-            self._data.append({})
             arguments = batch, self.finished, set(self._rows)
             try:
                 for bundle in sandbox().stream(run_steps, *arguments, timeout=batch.cell.timeout):
@@ -66,7 +60,7 @@ class Computation:
             tables.append(table_of([row for rows in by_place for row in rows[start:stop]]))
             start = stop
         replicates = self._batch.replicates[places.start : places.stop]
-        return Computed(replicates, tables, software_versions(), merged(self._data))
+        return Computed(replicates, tables, dict(self._versions))
 
     @property
     def has_news(self) -> bool:
@@ -78,8 +72,7 @@ class Computation:
     def _accept(self, bundle: list[tuple[int, Any]]) -> None:
         for step, content in bundle:
             if step == NO_STEP:
-                self._data[-1] = content
-                _data_in_sandbox.update(dict.fromkeys(self._batch.plugins, content))
+                self._versions |= content
             else:
                 self._rows[step] = content
         while all(step in self._rows for step in self._steps(self.finished)):
@@ -115,20 +108,28 @@ class Computation:
         return [(step, row) for step in ([loss.step] if column else self._steps(place))]
 
 
-def compute_rows(batch: Batch) -> Computed:
+def compute_rows(batch: Batch, run_id: str | None = None) -> Computed:
+    global _run_id
+    if run_id != _run_id:
+        sandbox().close()  # Its plug-ins may hold data that have changed since.
+        _run_id = run_id
     computation = Computation(batch)
     for _ in computation.run():
         pass
     return computation.take()
 
 
-def compute_batch(results: Path, batch: Batch, checkpoint: float = CHECKPOINT_SECONDS) -> None:
+def compute_batch(
+    results: Path, batch: Batch, on_checkpoint: Callable[[], None] = lambda: None
+) -> None:
+    interval, longest = CHECKPOINT_SECONDS
     # An earlier try, or a Slurm job of an earlier run, may have stored some of it by now.
     for gap in gaps_in(results, batch):
         computation, stored = Computation(gap), time.monotonic()
         for _ in computation.run():
-            if time.monotonic() - stored > checkpoint and computation.has_news:
+            is_due = time.monotonic() - stored > interval and computation.has_news
+            if is_due and computation.finished < len(gap.replicates):
                 write_batch(results, gap, computation.take())
-                stored = time.monotonic()
-        if computation.has_news:
-            write_batch(results, gap, computation.take())
+                on_checkpoint()
+                stored, interval = time.monotonic(), min(2 * interval, longest)
+        write_batch(results, gap, computation.take())

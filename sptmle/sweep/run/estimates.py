@@ -10,10 +10,9 @@ from typing import Any
 
 from numba.core import event
 
-from sptmle.study.plugins.source import data_read_by
 from sptmle.study.replicate import Trial
 from sptmle.sweep.run.isolation import NO_STEP, Watch
-from sptmle.sweep.store.blocks import Batch
+from sptmle.sweep.store.cells import Batch
 
 
 class _Clock(event.Listener):
@@ -64,28 +63,26 @@ def steps_of(batch: Batch, place: int) -> range:
 def run_steps(
     watch: Watch, batch: Batch, first_place: int, done: set[int]
 ) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Yield each estimate's step and row. What the plug-ins read is told under `NO_STEP`."""
+    """Yield each estimate's step and row, and under `NO_STEP` the versions that plug-ins use."""
     cell, estimates, clock = batch.cell, batch.estimates, _clock_of(watch)
-    plugins = batch.plugins
-
-    def tell_data() -> None:
-        watch.tell((NO_STEP, data_read_by(plugins)))
-
+    plugins, last_place = batch.plugins, len(batch.replicates) - 1
     for plugin in plugins:
-        plugin.reads.follow(tell_data)
-        plugin.function()
-    tell_data()
+        plugin.load()
     for place in range(first_place, len(batch.replicates)):
         watch.position.step, *steps = steps_of(batch, place)
         if done.issuperset(steps):
             continue
         trial = Trial(cell.seed, cell.dgp, cell.n, batch.replicates[place])
         paused_before = clock.paused_seconds
-        for step, (estimand, estimator) in zip(steps, estimates, strict=True):
+        for step, estimate in zip(steps, estimates, strict=True):
             if step not in done:
                 watch.position.step = step
                 # The shared fits were timed with any pauses in them.
                 started, pauses = clock.now(), clock.paused_seconds - paused_before
-                row = trial.row(estimand, estimator)
+                row = trial.row(*estimate)
                 seconds = clock.now() - started + max(0, trial.borrowed_seconds() - pauses)
                 yield step, row | {"seconds": seconds}
+        # A function may load a package in its first call, or only in a rare one.
+        if place in (first_place, last_place):
+            watch.position.step = NO_STEP
+            yield from ((NO_STEP, plugin.versions()) for plugin in plugins)

@@ -15,6 +15,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from typing import Any, NoReturn
@@ -73,15 +74,6 @@ class Watch:
 
     def __init__(self) -> None:
         self.position = _Position.from_buffer(mmap.mmap(-1, ctypes.sizeof(_Position)))
-        self._line: tuple[int, Connection] | None = None
-
-    def connect(self, connection: Connection) -> None:
-        self._line = os.getpid(), connection
-
-    def tell(self, result: Any) -> None:
-        """Send a result at once, from the middle of a step, but not from a step's own child."""
-        if self._line is not None and self._line[0] == os.getpid():
-            self._line[1].send(("more", [result]))
 
 
 class Sandbox:
@@ -149,6 +141,10 @@ class Sandbox:
         return pid, ours
 
 
+# A process has one, which it keeps from job to job.
+sandbox = cache(Sandbox)
+
+
 def _serve(connection: Connection, watch: Watch, parent: int) -> NoReturn:
     try:
         if sys.platform == "linux":
@@ -156,7 +152,6 @@ def _serve(connection: Connection, watch: Watch, parent: int) -> NoReturn:
         else:
             threading.Thread(target=exit_when_orphaned, args=[parent], daemon=True).start()
         end_silently_on_interrupt()
-        watch.connect(connection)
         faulthandler.enable(2)
         faulthandler.register(signal.SIGUSR1, 2)
         while True:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sptmle.errors import InputError
-from sptmle.sweep.store.blocks import Batch
+from sptmle.sweep.store.cells import Batch
 
 FILE_SYSTEM_LATENCY_SECONDS = 60
 
@@ -28,7 +28,7 @@ class Job:
         # Only a worker imports this, so that Snakemake's process stays light.
         from sptmle.sweep.run.compute import compute_batch
 
-        compute_batch(self.results, self.batch)
+        compute_batch(self.results, self.batch, lambda: _tell_run(self.checkpoint_mark))
 
     def sign(self) -> None:
         _tell_run(self.receipt)

@@ -8,10 +8,11 @@ from contextlib import closing
 from statistics import median_low
 
 from sptmle.sweep.plan.forecast import Forecast, work_of
-from sptmle.sweep.run.compute import Computation, sandbox
+from sptmle.sweep.run.compute import Computation
+from sptmle.sweep.run.isolation import sandbox
 from sptmle.sweep.run.warm import warm_up_in_turn
 from sptmle.sweep.run.workers import JobError
-from sptmle.sweep.store.blocks import Batch
+from sptmle.sweep.store.cells import Batch
 
 # No further cell is timed after the first of these, and a replicate is given up at the second.
 BUDGET_SECONDS = 5

@@ -1,10 +1,10 @@
 """What the rules ask of a worker. Each imports its own code, so that Snakemake's stays light."""
 
-from pathlib import Path
-
 from sptmle.study.config import Study
 from sptmle.sweep.plan.forecast import Forecast
-from sptmle.sweep.store.blocks import Batch, Computed
+from sptmle.sweep.store.blocks import Computed
+from sptmle.sweep.store.cells import Batch, Cell
+from sptmle.sweep.store.numbers import Numbers
 
 
 def warm_up(study: Study) -> None:
@@ -19,20 +19,20 @@ def measure(gaps: list[Batch]) -> Forecast:
     return pilot.measure(gaps)
 
 
-def compute_rows(batch: Batch) -> Computed:
+def compute_rows(batch: Batch, run_id: str | None = None) -> Computed:
     from sptmle.sweep.run import compute
 
-    return compute.compute_rows(batch)
+    return compute.compute_rows(batch, run_id)
 
 
-def simulate(results: Path, batch: Batch) -> None:
-    from sptmle.sweep.run.compute import compute_batch
+def recompute(cases: list[Batch | Cell], seconds: float, afresh: bool) -> list[Numbers] | None:
+    from sptmle.sweep.run import recompute
 
-    compute_batch(results, batch)
+    return recompute.numbers_within(cases, seconds, afresh)
 
 
 def compute_truths(study: Study) -> None:
-    from sptmle.sweep.store.truths import truths_of
+    from sptmle.sweep.run.truths import truths_of
 
     truths_of(study)
 

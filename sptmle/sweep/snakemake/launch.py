@@ -28,8 +28,8 @@ def open_run(workflow: Any) -> Run:
             return Run.rejoin(settings.config[RUN_KEY])
         tolerate_any_text()
         unsupported.refuse_module(workflow)
-        plan = make_plan(_requested_study(workflow), workers, not workflow.output_settings.dryrun)
-        run = Run(plan, workers, terminal_for(workflow))
+        terminal = terminal_for(workflow)
+        run = Run(make_plan(_requested_study(workflow), workers, terminal.say), workers, terminal)
         # No hook of Snakemake's runs when there was nothing to do, and none has the last word.
         atexit.register(_finish, run, workflow)
         run.prepare()

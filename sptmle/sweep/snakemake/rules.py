@@ -13,7 +13,7 @@ from sptmle.sweep.snakemake import unsupported
 from sptmle.sweep.snakemake.launch import open_run
 from sptmle.sweep.snakemake.log_filter import plain_errors
 from sptmle.sweep.snakemake.scheduling import schedule, uses_dask
-from sptmle.sweep.store.blocks import Batch
+from sptmle.sweep.store.cells import Batch
 
 __all__ = ["Needs", "open_run", "steps"]
 
@@ -34,6 +34,8 @@ class Needs:
             run.is_scheduled = True
             for warning in run.plan.study.warnings:
                 run.terminal.say(f"Warning: {warning}")
+            for note in run.plan.notes:
+                run.terminal.say(note)
             with plain_errors():
                 unsupported.refuse_the_unsupported(run, self._workflow, self._directives)
                 schedule(run, self._workflow)

@@ -6,7 +6,8 @@ from typing import Any
 
 from sptmle.errors import InputError
 from sptmle.sweep.driver.run import Run
-from sptmle.sweep.store.blocks import block_files, whole_blocks
+from sptmle.sweep.store.blocks import block_files
+from sptmle.sweep.store.cells import whole_blocks
 
 
 def refuse_module(workflow: Any) -> None:

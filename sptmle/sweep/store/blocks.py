@@ -7,10 +7,9 @@ block sizes and the place of the results folder play no part.
 import json
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import inf
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -18,87 +17,17 @@ import pyarrow.parquet as pq
 
 from sptmle.atomic import atomic_path
 from sptmle.errors import InputError
-from sptmle.study.dgps.structural import DGP
 from sptmle.study.estimators.entries import Estimator
 from sptmle.study.failures import TIMED_OUT
-from sptmle.study.plugins.source import DataRecord, Plugin, changed_data, merged, plugins_in
+from sptmle.study.plugins.function import plugins_in
 from sptmle.study.rows import stacked
-from sptmle.sweep.store.versions import digest
-
-if TYPE_CHECKING:
-    from sptmle.study.config import Study
+from sptmle.sweep.store.cells import Batch, Block, Cell
+from sptmle.sweep.store.recorded_files import RecordedFiles, is_outdated, recorded_for_cell
+from sptmle.sweep.store.revisions import Tokens
 
 FORMAT_VERSION = 1
 # Release 0.1.0 failed a plug-in that returned more than an interval. That is not its failure.
 _REFUSED_OUTPUT = "the plug-in must return a number, or a dict of estimate and optionally se"
-
-
-@dataclass(frozen=True)
-class Cell:
-    """One DGP at one sample size, for one estimand."""
-
-    seed: int
-    dgp: DGP
-    estimand: str
-    n: int
-    # Not in the key: only the rows that ran out of time depend on it.
-    timeout: float = inf
-
-    @property
-    def key(self) -> str:
-        return digest(self.seed, self.dgp.fingerprint, self.estimand, self.n)
-
-    def folder(self, results: Path) -> Path:
-        return results / "blocks" / f"n{self.n}-{self.key}"
-
-    def adoption_file(self, results: Path) -> Path:
-        """The data files behind those of its blocks that have no record of their own."""
-        return self.folder(results) / "data.json"
-
-
-@dataclass(frozen=True)
-class Block:
-    """What one file holds: some estimators on consecutive replicates of a cell."""
-
-    cell: Cell
-    replicates: range
-    estimators: tuple[Estimator, ...]
-
-    def path(self, results: Path) -> Path:
-        first, last = self.replicates[0], self.replicates[-1]
-        estimators = digest(sorted(estimator.fingerprint for estimator in self.estimators))
-        return self.cell.folder(results) / f"{first:06}-{last:06}-{estimators}.parquet"
-
-
-@dataclass(frozen=True)
-class Batch:
-    """The work of one job: a block for each estimand, all on the same samples."""
-
-    blocks: tuple[Block, ...]
-
-    @property
-    def cell(self) -> Cell:
-        return self.blocks[0].cell
-
-    @property
-    def replicates(self) -> range:
-        return self.blocks[0].replicates
-
-    @property
-    def estimates(self) -> list[tuple[str, Estimator]]:
-        """The estimand and the estimator of each row of a replicate."""
-        return [(block.cell.estimand, each) for block in self.blocks for each in block.estimators]
-
-    @property
-    def plugins(self) -> tuple[Plugin, ...]:
-        return plugins_in(self.cell.dgp, *(estimator for _, estimator in self.estimates))
-
-    @property
-    def label(self) -> str:
-        return f"{self.replicates[0]}-{self.replicates[-1]}"
-
-    def on(self, replicates: range) -> "Batch":
-        return Batch(tuple(replace(block, replicates=replicates) for block in self.blocks))
 
 
 @dataclass(frozen=True)
@@ -108,7 +37,6 @@ class Computed:
     replicates: range
     tables: list[pa.Table]
     versions: dict[str, str]
-    data: DataRecord
 
 
 @dataclass(frozen=True)
@@ -119,10 +47,18 @@ class StoredBlock:
     replicates: range
     fingerprints: list[str]
     versions: dict[str, str]
-    # None in a file from before these were recorded.
-    data: DataRecord | None
+    tokens: Tokens
+    recorded_files: RecordedFiles
     # For each row, whether it stands under the cell's timeout.
     counts: np.ndarray
+
+    def is_current_for(self, cell: Cell, estimator: Estimator) -> bool:
+        keys = cell.dgp.fingerprint, estimator.fingerprint
+        return (
+            estimator.fingerprint in self.fingerprints
+            and all(self.tokens.get(key) == cell.tokens.get(key) for key in keys)
+            and not is_outdated(self.recorded_files, plugins_in(cell.dgp, estimator))
+        )
 
 
 @dataclass(frozen=True)
@@ -133,54 +69,37 @@ class StoredCell:
     # The row for each replicate and estimator, or -1 where none is stored.
     positions: np.ndarray
     versions: list[dict[str, str]]
-    data: DataRecord
-    # Files that changed since a block was computed from them.
-    changed_files: list[Path]
-
-
-def whole_batches(study: "Study") -> Iterator[Batch]:
-    """All of the study, with a batch for each DGP and sample size, in the order of the tables."""
-    replicates = range(1, study.replicates + 1)
-    for dgp in study.dgps:
-        for n in sorted(study.sample_sizes):
-            cells = (Cell(study.seed, dgp, e, n, study.replicate_timeout) for e in study.estimands)
-            yield Batch(tuple(Block(cell, replicates, study.estimators) for cell in cells))
-
-
-def whole_blocks(study: "Study") -> Iterator[Block]:
-    for batch in whole_batches(study):
-        yield from batch.blocks
 
 
 def joined(parts: list[Computed]) -> Computed:
     """Consecutive parts of a batch, as one."""
     replicates = range(parts[0].replicates.start, parts[-1].replicates.stop)
     tables = [stacked(each) for each in zip(*(part.tables for part in parts), strict=True)]
-    return Computed(replicates, tables, parts[0].versions, merged(part.data for part in parts))
+    versions = {name: text for part in parts for name, text in part.versions.items()}
+    return Computed(replicates, tables, versions)
 
 
 def write_batch(results: Path, batch: Batch, computed: Computed) -> None:
     for block, rows in zip(batch.on(computed.replicates).blocks, computed.tables, strict=True):
-        _write_block(results, block, rows, computed.versions, computed.data)
+        _write_block(results, block, rows, computed.versions)
 
 
-def _write_block(
-    results: Path, block: Block, rows: pa.Table, versions: dict[str, str], data: DataRecord
-) -> None:
+def _write_block(results: Path, block: Block, rows: pa.Table, versions: dict[str, str]) -> None:
     description = {
         "cell": block.cell.key,
         "first": block.replicates[0],
         "last": block.replicates[-1],
-        "estimators": [estimator.fingerprint for estimator in block.estimators],
+        "estimators": block.fingerprints,
         "columns": rows.column_names,
         "versions": versions,
-        "data": data,
+        "revisions": block.cell.tokens_for(*block.fingerprints),
         "timeout": block.cell.timeout,
         # For people who open the file. Names may have changed since, so no code reads this.
         "written_for": {
             "seed": block.cell.seed,
             "dgp": block.cell.dgp.name,
             "estimand": block.cell.estimand,
+            "arm": block.cell.arm,
             "n": block.cell.n,
             "estimators": [estimator.name for estimator in block.estimators],
         },
@@ -205,7 +124,7 @@ def read_block(path: Path, cell: Cell) -> StoredBlock | None:
         metadata = file.metadata.metadata or {}
         format_version = int(metadata[b"format_version"])
         if format_version <= FORMAT_VERSION:
-            return _parse(file, json.loads(metadata[b"block"]), cell)
+            return _parse(file, json.loads(metadata[b"block"]), cell, path.parent)
     except (pa.ArrowException, OSError, KeyError, ValueError):
         return None
     raise InputError(
@@ -214,7 +133,7 @@ def read_block(path: Path, cell: Cell) -> StoredBlock | None:
     )
 
 
-def _parse(file: pq.ParquetFile, description: dict, cell: Cell) -> StoredBlock | None:
+def _parse(file: pq.ParquetFile, description: dict, cell: Cell, folder: Path) -> StoredBlock | None:
     replicates = range(description["first"], description["last"] + 1)
     fingerprints = description["estimators"]
     rows = file.read(use_threads=False)
@@ -227,8 +146,12 @@ def _parse(file: pq.ParquetFile, description: dict, cell: Cell) -> StoredBlock |
         for row, cause in enumerate(rows["error"].to_pylist()):
             if cause and ((has_more_time and TIMED_OUT in cause) or _REFUSED_OUTPUT in cause):
                 counts[row] = False
-    versions, data = description["versions"], description.get("data")
-    return StoredBlock(rows, replicates, fingerprints, versions, data, counts)
+    tokens, files = description.get("revisions", {}), description.get("data")
+    if files is None:
+        files = {} if "revisions" in description else recorded_for_cell(folder)
+    return StoredBlock(
+        rows, replicates, fingerprints, description["versions"], tokens, files, counts
+    )
 
 
 def block_files(results: Path, wanted: Block) -> Iterator[Path]:
@@ -242,41 +165,24 @@ def block_files(results: Path, wanted: Block) -> Iterator[Path]:
 
 def read_cell(results: Path, wanted: Block) -> StoredCell:
     positions = np.full((len(wanted.replicates), len(wanted.estimators)), -1)
-    plugins = [plugins_in(wanted.cell.dgp, each) for each in wanted.estimators]
     tables: list[pa.Table] = []
     versions: list[dict[str, str]] = []
-    records: list[DataRecord] = []
-    changed: dict[Path, None] = {}
     offset = 0
     for path in block_files(results, wanted):
         block = read_block(path, wanted.cell)
         if block is None:
             continue
-        data = adopted_data(results, wanted.cell) if block.data is None else block.data
-        is_used = False
-        for column, estimator in enumerate(wanted.estimators):
-            if estimator.fingerprint not in block.fingerprints:
-                continue
-            stale = changed_data(plugins[column], data)
-            changed |= dict.fromkeys(stale)
-            if not stale and _fill(positions[:, column], wanted, block, estimator, offset):
-                is_used = True
-                records.append(
-                    {p.fingerprint: data.get(p.fingerprint, {}) for p in plugins[column]}
-                )
-        if is_used:
+        used = [
+            _fill(positions[:, column], wanted, block, estimator, offset)
+            for column, estimator in enumerate(wanted.estimators)
+            if block.is_current_for(wanted.cell, estimator)
+        ]
+        if any(used):
             tables.append(block.rows)
             offset += len(block.rows)
             if block.versions not in versions:
                 versions.append(block.versions)
-    return StoredCell(stacked(tables), positions, versions, merged(records), [*changed])
-
-
-def adopted_data(results: Path, cell: Cell) -> DataRecord:
-    try:
-        return json.loads(cell.adoption_file(results).read_bytes())
-    except (FileNotFoundError, ValueError):
-        return {}
+    return StoredCell(stacked(tables), positions, versions)
 
 
 def _fill(

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sptmle.sweep.store.blocks import Block, read_cell
+from sptmle.sweep.store.blocks import read_cell
+from sptmle.sweep.store.cells import Block
 
 
 @dataclass(frozen=True)

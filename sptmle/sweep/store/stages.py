@@ -9,8 +9,6 @@ from pathlib import Path
 
 import sptmle
 from sptmle.atomic import atomic_path
-from sptmle.study.config import Study
-from sptmle.study.truth.integration import TRUTH_VERSION
 from sptmle.sweep.store.versions import digest
 
 # In order. Each of the first two feeds all that follow it.
@@ -22,14 +20,9 @@ STAGES = {
 }
 
 
-def study_digest(study: Study) -> str:
-    """Covers everything that the final files show, and not where or how the study runs."""
-    return digest(
-        [study.seed, study.estimands, study.replicates, sorted(study.sample_sizes), study.measures],
-        [(dgp.name, dgp.fingerprint, dgp.parameters, dgp.describe()) for dgp in study.dgps],
-        [(estimator.name, estimator.fingerprint) for estimator in study.estimators],
-        [sptmle.__version__, TRUTH_VERSION, _reporting_code()],
-    )
+def source_digest(content: object) -> str:
+    """Of what the final files are made from: this content, and the code that presents it."""
+    return digest(content, sptmle.__version__, _reporting_code())
 
 
 def _reporting_code() -> list[str]:

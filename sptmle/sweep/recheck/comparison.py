@@ -1,0 +1,112 @@
+"""Run probes while there is time, and work out what a difference is owed to."""
+
+import os
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from math import inf
+from typing import NamedTuple
+
+from sptmle.sweep.recheck.probes import Probe, Subject
+from sptmle.sweep.run import steps
+from sptmle.sweep.run.workers import JobError, Workers
+from sptmle.sweep.store.cells import Batch, Cell
+from sptmle.sweep.store.numbers import Numbers, first_difference
+
+# The share of the time that may go to what has been compared once already.
+SPARE_SHARE = 0.1
+QUIET_SECONDS = 3
+
+
+class Difference(NamedTuple):
+    subjects: tuple[Subject, ...]
+    case: Batch | Cell
+    stored: Numbers
+    fresh: Numbers
+
+
+@dataclass
+class Findings:
+    # All that has stored results, in the order of the probes.
+    stored: dict[Subject, None] = field(default_factory=dict)
+    agreeing: set[Subject] = field(default_factory=set)
+    differences: list[Difference] = field(default_factory=list)
+    # The subjects of probes that were not run.
+    passed_over: set[Subject] = field(default_factory=set)
+
+    def blamed(self) -> list[Difference]:
+        """The differences, each with those of its subjects that other probes do not clear."""
+        certain = {each.subjects[0] for each in self.differences if len(each.subjects) == 1}
+        return [
+            each._replace(
+                subjects=tuple(subject for subject in each.subjects if subject in certain)
+                or tuple(subject for subject in each.subjects if subject not in self.agreeing)
+                or each.subjects
+            )
+            for each in self.differences
+        ]
+
+
+class Comparer:
+    def __init__(self, workers: Workers, seconds: float, say: Callable[[str], None]) -> None:
+        self._workers, self._seconds, self._say = workers, seconds, say
+        self._quiet_until = time.monotonic() + QUIET_SECONDS
+        self._other_workers = Workers()
+        # The time that each kind of probe has taken beyond the first for its subjects.
+        self._spare = dict.fromkeys([False, True], SPARE_SHARE * seconds / 2)
+        self._deadline = time.monotonic() + seconds
+
+    def close(self) -> None:
+        self._other_workers.close()
+
+    def compare(self, probes: Iterable[Probe], thoroughly: bool = False) -> Findings:
+        findings = Findings()
+        compared: set[str] = set()
+        differing: set[tuple[Subject, ...]] = set()
+        for probe in probes:
+            findings.stored |= dict.fromkeys(probe.subjects)
+            if probe.subjects in differing:
+                continue
+            groups, started = {subject.group for subject in probe.subjects}, time.monotonic()
+            # After a difference, each further probe helps to tell what has changed.
+            is_spare = groups <= compared and not (thoroughly or differing)
+            left = min(self._deadline - started, self._spare[probe.is_truth] if is_spare else inf)
+            if probe.seconds < left and started + probe.seconds > self._quiet_until:
+                self._quiet_until = inf
+                self._say("Checking that the plug-ins still give their stored results.")
+            fresh = self.recompute(probe.cases, left) if probe.seconds < left else None
+            if is_spare:
+                self._spare[probe.is_truth] -= time.monotonic() - started
+            if fresh is None:
+                findings.passed_over.update(probe.subjects)
+                continue
+            compared |= groups
+            for case, then, now in zip(probe.cases, probe.stored, fresh, strict=True):
+                if first_difference(then, now):
+                    findings.differences.append(Difference(probe.subjects, case, then, now))
+                    differing.add(probe.subjects)
+                    break
+            else:
+                findings.agreeing.update(probe.subjects)
+        return findings
+
+    def recompute(self, cases: list[Batch | Cell], seconds: float) -> list[Numbers] | None:
+        return _ask(self._workers, cases, seconds, afresh=False)
+
+    def is_reproducible(self, difference: Difference) -> bool:
+        """The same process shows state that is kept between calls, and a new one all else."""
+        for workers in self._workers, self._other_workers:
+            again = _ask(workers, [difference.case], self._seconds, workers is self._other_workers)
+            if again is not None and first_difference(difference.fresh, again[0]):
+                return False
+        return True
+
+
+def _ask(
+    workers: Workers, cases: list[Batch | Cell], seconds: float, afresh: bool
+) -> list[Numbers] | None:
+    # A function that cannot run on this host may still run on the workers.
+    with suppress(JobError):
+        return workers.call(os.devnull, steps.recompute, cases, seconds, afresh)
+    return None

@@ -1,0 +1,34 @@
+"""Results are filed by a function's code, so two copies of it must give the same numbers."""
+
+from dataclasses import replace
+
+from sptmle.errors import InputError
+from sptmle.study.config import Study
+from sptmle.study.dgps.base import DGP
+from sptmle.study.estimators.entries import Estimator
+from sptmle.sweep.recheck.comparison import Comparer
+from sptmle.sweep.store.cells import Batch, Cell, whole_blocks
+from sptmle.sweep.store.numbers import first_difference
+
+
+def require_equal_twins(study: Study, comparer: Comparer) -> None:
+    first: dict[str, DGP | Estimator] = {}
+    entries: list[DGP | Estimator] = [*study.dgps, *study.estimators]
+    for entry in entries:
+        twin = first.setdefault(entry.fingerprint, entry)
+        if [each.folder for each in twin.plugins] != [each.folder for each in entry.plugins]:
+            cases = [_first_row(study, each) for each in (twin, entry)]
+            numbers = comparer.recompute(cases, study.replicate_timeout)
+            if numbers is not None and first_difference(*numbers):
+                raise InputError(
+                    f"{twin.name!r} and {entry.name!r} are the same code in two folders, and give "
+                    "different numbers. Make the code differ, as by the name of the file it reads."
+                )
+
+
+def _first_row(study: Study, entry: DGP | Estimator) -> Batch | Cell:
+    if isinstance(entry, DGP):
+        study = replace(study, dgps=(entry,), estimators=study.estimators[:1])
+    else:
+        study = replace(study, estimators=(entry,))
+    return Batch((next(whole_blocks(study)),)).on(range(1, 2))
