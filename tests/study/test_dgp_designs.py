@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sptmle.errors import InputError
-from sptmle.study.dgps.base import Context
+from sptmle.study.context import Context
 from sptmle.study.dgps.kinds import expand_dgp
 from sptmle.study.file.schema import validated
 

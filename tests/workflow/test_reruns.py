@@ -127,7 +127,7 @@ def test_a_release_costs_what_its_numerics_change(finished, baseline, changes_sp
         file.write('__version__ = "99.0"\n')
     if changes_sptmle:
         with (release / "estimators" / "methods" / "sptmle.py").open("a") as file:
-            file.write('SPTMLE.version += 1\n')
+            file.write("SPTMLE.version += 1\n")
 
     assert finished.computes() == (rows(estimators=["sptmle"]) if changes_sptmle else [])
     assert '"sptmle": "99.0"' in (finished.results / "provenance.json").read_text()

@@ -13,7 +13,8 @@ import numpy as np
 from sptmle.errors import InputError, require_choice, suggest
 from sptmle.estimators.estimands import DEFINITIONS
 from sptmle.estimators.records import Sample
-from sptmle.study.dgps.base import DGP, PER_SAMPLE, Context, Drawn, Truth
+from sptmle.study.context import Context
+from sptmle.study.dgps.base import DGP, PER_SAMPLE, Drawn, Truth
 from sptmle.study.dgps.designs import DESIGNS
 from sptmle.study.dgps.designs.base import Design, Rows
 from sptmle.study.dgps.parameters import parameter_grid

@@ -16,7 +16,6 @@ from sptmle.study.dgps.designs.censoring import COMPETING, Censoring
 from sptmle.study.dgps.process import Process, is_binary
 from sptmle.study.formula.process import FormulaProcess
 from sptmle.study.seeds import uniforms
-from sptmle.study.truth.integration import among
 from sptmle.study.truth.oracle import DGPOracle
 
 if TYPE_CHECKING:
@@ -87,7 +86,7 @@ class Model:
             )
         if getattr(definition, "is_time", False) and COMPETING in self._formulas.extras:
             raise InputError(f"{estimand} has no one meaning with competing events. Use ate.")
-        if among(definition) and self.process.arms > 2:
+        if definition.among and self.process.arms > 2:
             raise InputError(
                 f"{estimand} is for two arms, since several are compared over everybody. Use ate."
             )

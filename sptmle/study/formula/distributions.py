@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from importlib import import_module
 from itertools import accumulate
 from typing import Any
@@ -51,7 +51,7 @@ def require(valid: Any, values: Any, active: Any, problem: str, advice: str = ""
         raise InputError(f"{problem}, but it can be {example:.6g}. {advice}".strip())
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Domain:
     description: str
     contains: Callable[[Any], Any]
@@ -248,13 +248,19 @@ def in_order(name: str, positional: Sequence[Any], named: Mapping[Any, Any]) -> 
     return [*positional, *(named[parameter] for parameter in remaining)]
 
 
+@lru_cache(maxsize=1024)
+def _has(domain: Domain, constant: float) -> bool:
+    return bool(domain.contains(constant))
+
+
 def check_arguments(name: str, arguments: list[Any], active: Any = True) -> None:
     """Refuse arguments that define no distribution in some active row."""
     distribution = DISTRIBUTIONS[name]
     domains = distribution.domains(len(arguments))
     for (parameter, domain), value in zip(domains.items(), arguments, strict=True):
-        if not everywhere(valid := domain.contains(value)):
+        is_constant = isinstance(value, float)
+        if not (_has(domain, value) if is_constant else everywhere(domain.contains(value))):
             problem = f"{parameter} in {signature(name)} must be {domain.description}"
-            require(valid, value, active, problem, domain.advice)
+            require(domain.contains(value), value, active, problem, domain.advice)
     if distribution.check:
         distribution.check(signature(name), arguments, active)

@@ -12,13 +12,14 @@ import numpy as np
 
 from sptmle.study.dgps.process import Population, Process
 from sptmle.study.truth.sobol import half_width, scrambles_for
+from sptmle.study.truth.sobol_sequence import BITS, Sobol
 
 # Relative errors of the bound. One that stays above the limit is most likely infinite.
 TOLERANCE = 0.01
 ERROR_LIMIT = 0.1
 MAX_BATCHES = 16
-# A propensity with no closed form is averaged over 2**8 points of the treatment's noise.
-LOG2_NOISE_POINTS = 8
+# A propensity with no closed form is averaged over this many points of the treatment's noise.
+NOISE_POINTS = 256
 # Below this, that average is too coarse to divide by.
 SMALLEST_AVERAGED_PROPENSITY = 0.01
 
@@ -59,14 +60,15 @@ def _influence_variance(process: Process, target: Target, points: np.ndarray) ->
     variance, and their product is the squared mean.
     """
     for_covariates, noise = np.split(points, [process.draws.covariates])
-    population, n = process.population(for_covariates), points.shape[1]
+    population, n, copies = process.population(for_covariates), points.shape[1], np.split(noise, 2)
     chances = _chances(population, process.draws.treatment)
     weight = prod(chances[arm] for arm in target.among)
     # Without dividing, since an arm that is averaged over may have chance 0 for some W.
     slopes = {a: prod(chances[b] for b in target.among if b != a) for a in target.among}
     within, between = np.zeros(n), np.zeros((2, n))
     for arm, mean, factor in zip(target.arms, target.means, target.gradient, strict=True):
-        (m1, v1, _), (m2, v2, _) = (population.outcome_moments(arm, x) for x in np.split(noise, 2))
+        m1, v1, exact = first = population.outcome_moments(arm, copies[0])
+        m2, v2, _ = first if exact else population.outcome_moments(arm, copies[1])
         variance = factor**2 * ((v1 + v2 + (m1 - m2) ** 2) / 2)
         within += variance * (slopes[arm] if arm in slopes else weight / chances[arm])
         between += factor * (np.array([m1, m2]) - mean)
@@ -79,12 +81,10 @@ def _influence_variance(process: Process, target: Target, points: np.ndarray) ->
 
 def _chances(population: Population, draws: int) -> np.ndarray:
     """Of each arm given W, and NaN where they cannot be had."""
-    from scipy.stats import qmc
-
     middle = population.chances(np.full((draws, 1), 0.5))
     if middle.exact:
         return middle.mean
-    noise = qmc.Sobol(draws, scramble=False).random_base2(LOG2_NOISE_POINTS)
+    noise = Sobol(draws, None).cells(NOISE_POINTS).T / 2**BITS
     noise += 0.5 / len(noise)
     average = sum(population.chances(x[:, None]).mean for x in noise) / np.float64(len(noise))
     return np.where(average.min(axis=0) < SMALLEST_AVERAGED_PROPENSITY, nan, average)

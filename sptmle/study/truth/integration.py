@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sptmle.errors import EstimationError, InputError
-from sptmle.estimators.estimands import DEFINITIONS, Estimand
+from sptmle.estimators.estimands import DEFINITIONS
 from sptmle.study.dgps.base import Truth
 from sptmle.study.dgps.process import PROBE_ORDINARY_ROWS, Process
 from sptmle.study.seeds import uniforms
@@ -21,12 +21,6 @@ TOLERANCE = 1e-4
 MAX_POINTS = 2**20
 # Uniforms for each scramble, which keeps a DGP with many covariates to some seconds.
 MAX_UNIFORMS = 2**23
-
-
-def among(definition: Estimand) -> tuple[int, ...]:
-    if hasattr(definition, "among"):
-        return definition.among
-    return () if definition.population is None else (definition.population,)
 
 
 def compute_truth(dgp: Any, estimand: str) -> Truth:
@@ -54,7 +48,7 @@ class _Integral:
     def __init__(self, process: Process, estimand: str, arm: int) -> None:
         self.process, self.estimand, self.definition = process, estimand, DEFINITIONS[estimand]
         self.arms = tuple(arm * side for side in self.definition.arms)
-        self.among = among(self.definition)
+        self.among = self.definition.among
         # Each chance has noise of its own, so that their product is unbiased.
         draws = process.draws
         self._ends = np.cumsum(

@@ -11,8 +11,8 @@ import numpy as np
 
 from sptmle.study.dgps.process import Process
 from sptmle.study.seeds import uniforms
+from sptmle.study.truth.sobol_sequence import BITS, Sobol
 
-BITS = 30
 SCRAMBLES = 16
 # The half-width of a 99.9% t interval from 16 scrambles, in standard errors.
 ERROR_MULTIPLE = 4.07
@@ -30,22 +30,18 @@ class Scramble:
     """
 
     def __init__(self, dimension: int, seed: int, least: int, rows: int = 1) -> None:
-        from scipy.stats import qmc
-
-        self._sobol = qmc.Sobol(max(dimension, 1), bits=BITS, rng=seed)
+        self._sobol = Sobol(max(dimension, 1), seed)
         self._dimension, self._seed, self._rows = dimension, seed, rows
         self._for_each_row = 2 ** max(1, ceil(log2(least / rows)))
         self.size = rows * self._for_each_row
 
     def next_batch(self) -> np.ndarray:
         """A (dimension, size) array of uniforms, a row of the table after another."""
-        points = np.ascontiguousarray(self._sobol.random(self._for_each_row).T[: self._dimension])
-        if self._rows > 1:
-            shifts = uniforms(self._seed, self._dimension, self._rows)
-            cells = _cells(points)[:, None, :] ^ _cells(shifts)[:, :, None]
-            points = cells.reshape(self._dimension, self.size) / 2**BITS
-        # The middle of each cell, since a quantile at 0 is infinite.
-        points += 0.5 / 2**BITS
+        cells = self._sobol.cells(self._for_each_row)[: self._dimension]
+        if self._rows == 1:
+            return _middles(cells)
+        shifts = (uniforms(self._seed, self._dimension, self._rows) * 2**BITS).astype(np.uint32)
+        points = _middles((cells[:, None, :] ^ shifts[:, :, None]).reshape(-1, self.size))
         points[:1] = (np.arange(self.size) // self._for_each_row + points[:1]) / self._rows
         return points
 
@@ -61,5 +57,8 @@ def half_width(estimates: np.ndarray) -> Any:
     return ERROR_MULTIPLE * estimates.std(axis=-1, ddof=1) / sqrt(estimates.shape[-1])
 
 
-def _cells(points: np.ndarray) -> np.ndarray:
-    return (points * 2**BITS).astype(np.int32)
+def _middles(cells: np.ndarray) -> np.ndarray:
+    """Of each cell, since a quantile at 0 is infinite."""
+    points = cells + 0.5
+    points *= 2.0**-BITS
+    return points
