@@ -14,7 +14,6 @@ from sptmle.study.config import load_study
 from sptmle.study.formula.distributions import DISTRIBUTIONS, signature
 from sptmle.study.formula.functions import FUNCTIONS
 from sptmle.study.replicate import draw_sample, run_replicate
-from sptmle.study.truth.integration import compute_truth
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "config" / "examples"
@@ -33,7 +32,7 @@ def test_an_example_gives_estimates_near_its_truth(name, tmp_path):
     if name == "nhefs_plasmode":
         nhefs_complete.load_pandas().data.to_csv(folder / "nhefs.csv", index=False)
     study = load_study(folder / f"{name}.yaml")
-    truth = compute_truth(study.dgps[-1], study.estimands[0])
+    truth = study.dgps[-1].truth(study.estimands[0], None, 50)
     for estimate in estimates(study, 200).values():
         assert estimate == pytest.approx(truth.value, abs=4 * np.sqrt(truth.bound / 200))
 
@@ -64,7 +63,7 @@ def gcomp_and_ipw(w, a, y):
 def test_kang_and_schafers_study_agrees_with_numpy():
     study, rng = load_study(EXAMPLES / "kang_schafer.yaml"), np.random.default_rng(0)
     assert len(study.estimators) == 16
-    assert compute_truth(study.dgps[0], "ate").value == pytest.approx(20)
+    assert study.dgps[0].truth("ate", None, 50).value == pytest.approx(20)
     samples = [draw_sample(study.seed, study.dgps[0], 200, number) for number in range(1, 201)]
     ours = pd.DataFrame(gcomp_and_ipw(each.W, each.A, each.Y) for each in samples)
     # The estimators, on the same samples.
@@ -93,7 +92,7 @@ def test_only_the_oracle_survives_a_mismeasured_confounder():
 def test_the_clinics_effect_is_one_plus_the_correlation():
     clinic = load_study(EXAMPLES / "plug_ins.yaml").dgps[-1]
     assert clinic.name == "clinic[correlation=0.6]"
-    assert compute_truth(clinic, "ate").value == pytest.approx(1.6, abs=1e-4)
+    assert clinic.truth("ate", None, 50).value == pytest.approx(1.6, abs=1e-4)
 
 
 @pytest.mark.parametrize("estimand", ESTIMANDS)
@@ -135,7 +134,7 @@ def test_the_manual_shows_valid_studies_and_the_whole_language(study, write):
     assert len(load_study(write("study.yaml", yaml_blocks("study-file.md")[0])).dgps) == 4
     write("cohort.csv", "age,city,body mass,smoker\n" + "30,Oslo,70,no\n60,Bern,80,yes\n" * 2)
     entries = [entry for block in yaml_blocks("dgps.md") for entry in yaml.safe_load(block)]
-    assert [compute_truth(dgp, "ate").value for dgp in study(dgps=entries).dgps] == [1, 0.5]
+    assert [dgp.truth("ate", None, 50).value for dgp in study(dgps=entries).dgps] == [1, 0.5]
     page = (ROOT / "docs" / "dgps.md").read_text(encoding="utf-8")
     assert [name for name in [*map(signature, DISTRIBUTIONS), *FUNCTIONS] if name not in page] == []
 
@@ -149,6 +148,6 @@ def test_the_manuals_plugins_run(study, write):
     page = (ROOT / "docs" / "plug-ins.md").read_text(encoding="utf-8")
     write("mine.py", "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)))
     mine = study(**yaml.safe_load(yaml_blocks("plug-ins.md")[0]))
-    assert compute_truth(mine.dgps[1], "mean1").value == pytest.approx(2, abs=1e-4)
+    assert mine.dgps[1].truth("mean1", None, 50).value == pytest.approx(2, abs=1e-4)
     for row in run_replicate(1, mine.dgps[1], 200, 1, "mean1", mine.estimators):
         assert row["estimate"] == pytest.approx(2, abs=4 * row["se"])

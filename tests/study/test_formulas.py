@@ -242,7 +242,7 @@ def test_the_categories_probabilities_may_differ_by_row(dgp):
 def test_a_range_stands_for_independent_covariates_in_natural_order(dgp):
     wide = dgp(covariates={"W2..W20": "normal(0, 1)", "W1": "sum(W2..W10)"}, outcome="W20")
     sample = draw_sample(1, wide, 2000, 1)
-    assert wide.n_covariates == 20
+    assert wide.shape(50) == (50, 20)
     np.testing.assert_allclose(sample.W[:, 0], sample.W[:, 1:10].sum(axis=1), atol=1e-12)
     np.testing.assert_array_equal(sample.Y, sample.W[:, 19])
     np.testing.assert_allclose(np.cov(sample.W[:, 1:].T), np.eye(19), atol=0.12)

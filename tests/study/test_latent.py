@@ -6,7 +6,6 @@ from scipy.special import ndtr
 
 from sptmle.errors import InputError
 from sptmle.study.replicate import draw_sample
-from sptmle.study.truth.integration import compute_truth
 
 CONFOUNDED = {
     "latent": {"U": "normal(0, 1)"},
@@ -23,7 +22,7 @@ def test_the_truth_is_causal_under_unmeasured_confounding(dgp):
     difference = sample.Y[sample.A == 1].mean() - sample.Y[sample.A == 0].mean()
     assert difference == pytest.approx(1 + 3 / sqrt(pi), abs=0.1)
     for estimand, value in ("ate", 1), ("att", 1 + 1 / sqrt(pi)), ("atc", 1 - 1 / sqrt(pi)):
-        truth = compute_truth(confounded, estimand)
+        truth = confounded.truth(estimand, None, 50)
         assert truth.value == pytest.approx(value, abs=1e-4)
         assert isnan(truth.bound)
 
@@ -48,7 +47,7 @@ def test_the_bound_is_known_if_the_covariates_hold_all_that_matters(dgp):
         covariates={"W1..W2": "normal(F, 1)"},
         outcome="normal(A*risk, 1)",
     )
-    assert compute_truth(factor, "ate").bound == pytest.approx(4 + 1.5, rel=0.01)
+    assert factor.truth("ate", None, 50).bound == pytest.approx(4 + 1.5, rel=0.01)
     covariance = np.cov(draw_sample(1, factor, 20_000, 1).W.T)
     np.testing.assert_allclose(covariance, [[2, 1], [1, 2]], atol=0.07)
 

@@ -8,7 +8,6 @@ from scipy.special import expit
 
 from sptmle.errors import InputError
 from sptmle.study.replicate import draw_sample
-from sptmle.study.truth.integration import compute_truth
 
 ENTRY = {
     "name": "real",
@@ -69,21 +68,21 @@ def test_the_truth_and_the_bound_are_exact_over_the_rows(plasmode, cohort, estim
     s = {"ate": np.ones(101), "att": g, "atc": 1 - g}[estimand]
     value = np.average(effect, weights=s)
     bound = np.mean(s**2 * 4 / (g * (1 - g)) + s * (effect - value) ** 2) / s.mean() ** 2
-    truth = compute_truth(plasmode(), estimand)
+    truth = plasmode().truth(estimand, None, 50)
     assert (truth.value, truth.bound) == pytest.approx((value, bound), rel=1e-12)
     assert truth.precise
 
 
 def test_noise_within_a_row_is_integrated(plasmode, cohort):
     noisy = plasmode(latent={"U": "uniform(0, age/50)"}, outcome="normal(A * U**2, 1)")
-    truth = compute_truth(noisy, "ate")
+    truth = noisy.truth("ate", None, 50)
     assert abs(truth.value - ((cohort.age / 50) ** 2 / 3).mean()) <= truth.error <= 1e-4
 
 
 def test_columns_that_are_not_listed_are_hidden(plasmode):
     partial = plasmode(covariates=["smoker", "age"])
     assert draw_sample(1, partial, 5, 1).covariates == ("age", "smoker")
-    assert isnan(compute_truth(partial, "ate").bound)
+    assert isnan(partial.truth("ate", None, 50).bound)
 
 
 def test_covariates_may_be_formulas_of_the_columns(plasmode, cohort):
@@ -99,7 +98,7 @@ def test_a_real_treatment_is_kept_and_is_no_covariate(plasmode, cohort):
     assert "A" not in sample.covariates
     smokers = cohort.smoker == "yes"
     np.testing.assert_array_equal(sample.A, np.isin(sample.W[:, 0], cohort.age[smokers]))
-    assert compute_truth(kept, "att").value == pytest.approx(functions(cohort)[1][smokers].mean())
+    assert kept.truth("att", None, 50).value == pytest.approx(functions(cohort)[1][smokers].mean())
 
 
 def test_only_the_numbers_in_use_make_the_fingerprint(plasmode, cohort, tmp_path):
@@ -118,7 +117,7 @@ def test_rows_are_dropped_only_on_request_and_are_counted(plasmode, cohort):
     complete = plasmode(data={"file": "cohort.csv", "missing": "drop"})
     assert "Dropped 2 of 101 rows" in complete.describe()["data notes"]
     effect = functions(cohort.dropna())[1]
-    assert compute_truth(complete, "ate").value == pytest.approx(effect.mean(), rel=1e-12)
+    assert complete.truth("ate", None, 50).value == pytest.approx(effect.mean(), rel=1e-12)
 
 
 def test_a_code_for_missing_brings_a_warning_until_it_is_declared(study, plasmode, cohort):
@@ -141,7 +140,7 @@ def test_a_formula_is_tried_on_every_row(plasmode):
 def test_a_column_called_pi_is_never_taken_for_the_number(plasmode, cohort):
     with pytest.raises(InputError, match="pi is also a column"):
         plasmode(cohort.assign(pi=0.5), outcome="pi * A")
-    assert compute_truth(plasmode(outcome="`pi` * A"), "ate").value == 0.5
+    assert plasmode(outcome="`pi` * A").truth("ate", None, 50).value == 0.5
 
 
 def test_a_sheet_is_chosen_under_data(plasmode, cohort, tmp_path):
@@ -188,4 +187,4 @@ def test_a_mistake_names_the_fix(plasmode, changes, message):
 def test_a_column_that_is_no_covariate_must_be_left_out(plasmode, cohort, column, message):
     with pytest.raises(InputError, match=message):
         plasmode(cohort.assign(**{column: range(101)}))
-    assert plasmode(covariates=["age"]).n_covariates == 1
+    assert plasmode(covariates=["age"]).shape(50)[1] == 1

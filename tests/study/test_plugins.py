@@ -10,7 +10,6 @@ import pytest
 from sptmle.errors import InputError
 from sptmle.study.plugins.source import read_plugin
 from sptmle.study.replicate import draw_sample, run_replicate
-from sptmle.study.truth.integration import compute_truth
 
 DGP = """
 import numpy as np
@@ -45,7 +44,7 @@ def rows(study, write):
 @pytest.mark.parametrize("outcome", ["draw.normal(W + A, 2)", "W + A + 2 * draw.normal(0, sd=1)"])
 def test_a_plugin_dgp_gets_its_truth_and_bound(plugin_dgp, outcome):
     dgp = plugin_dgp(DGP.replace("draw.normal(W + A, 2)", outcome))
-    truth = compute_truth(dgp, "mean1")
+    truth = dgp.truth("mean1", None, 50)
     assert truth.value == pytest.approx(1, abs=1e-4)
     assert truth.bound == pytest.approx(4 / 0.5 + 1 / 3, rel=1e-3)
     sample = draw_sample(1, dgp, 10_000, 1)

@@ -62,10 +62,6 @@ class StructuralDGP(DGP):
         return self.model.process
 
     @property
-    def n_covariates(self) -> int:
-        return len(self.process.covariates)
-
-    @property
     def plugins(self) -> tuple[Plugin, ...]:
         return (self.process.plugin,) if isinstance(self.process, PluginProcess) else ()
 
@@ -85,7 +81,7 @@ class StructuralDGP(DGP):
         return texts
 
     def shape(self, n: int) -> tuple[int, int]:
-        return ceil(n * self._at(n).rows_for_each), self.n_covariates
+        return ceil(n * self._at(n).rows_for_each), len(self.process.covariates)
 
     def require_defined(self, estimand: str) -> None:
         with at_place(f"DGP {self.name!r}"):

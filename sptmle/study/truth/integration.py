@@ -1,7 +1,6 @@
 """A DGP's true estimand, by randomized quasi-Monte Carlo."""
 
 from math import exp, isfinite, prod, sqrt
-from typing import Any
 
 import numpy as np
 
@@ -21,10 +20,6 @@ TOLERANCE = 1e-4
 MAX_POINTS = 2**20
 # Uniforms for each scramble, which keeps a DGP with many covariates to some seconds.
 MAX_UNIFORMS = 2**23
-
-
-def compute_truth(dgp: Any, estimand: str) -> Truth:
-    return dgp.truth(estimand, None, 0)
 
 
 def integrated_truth(process: Process, estimand: str, arm: int) -> Truth:
