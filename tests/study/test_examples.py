@@ -134,7 +134,9 @@ def test_the_manual_shows_valid_studies_and_the_whole_language(study, write):
     assert len(load_study(write("study.yaml", yaml_blocks("study-file.md")[0])).dgps) == 4
     write("cohort.csv", "age,city,body mass,smoker\n" + "30,Oslo,70,no\n60,Bern,80,yes\n" * 2)
     entries = [entry for block in yaml_blocks("dgps.md") for entry in yaml.safe_load(block)]
-    assert [dgp.truth("ate", None, 50).value for dgp in study(dgps=entries).dgps] == [1, 0.5]
+    dgps = study(dgps=entries, horizon=2).dgps
+    truths = [dgp.truth("ate", None, 50).value for dgp in dgps]
+    assert truths == pytest.approx([1, 0.5, 1, 1, -0.1611], abs=1e-4)
     page = (ROOT / "docs" / "dgps.md").read_text(encoding="utf-8")
     assert [name for name in [*map(signature, DISTRIBUTIONS), *FUNCTIONS] if name not in page] == []
 

@@ -86,9 +86,9 @@ class Model:
             )
         if getattr(definition, "is_time", False) and COMPETING in self._formulas.extras:
             raise InputError(f"{estimand} has no one meaning with competing events. Use ate.")
-        if definition.among and self.process.arms > 2:
+        if 1 in definition.among and self.process.arms > 2:
             raise InputError(
-                f"{estimand} is for two arms, since several are compared over everybody. Use ate."
+                f"{estimand} is for two arms: it would be over other people for each. Use ate."
             )
 
     def target(self, restricted_time: bool = False) -> Process:
