@@ -18,7 +18,7 @@ from sklearn.model_selection import PredefinedSplit
 from threadpoolctl import threadpool_limits
 
 from sptmle import HALClassifier
-from sptmle.hal.knots import make_design
+from sptmle.hal.knots import lay_out_knots
 from sptmle.hal.lasso import GRID
 from sptmle.hal.terms import Model
 
@@ -52,12 +52,12 @@ def installed_peers(adelie_python: str) -> dict[str, list[str]]:
 
 def all_columns(W: np.ndarray, order: int) -> np.ndarray:
     """The distinct columns of our basis that vary, as rows."""
-    design = make_design(W, np.ones(len(W)), 2, KNOTS[order], None, order)
+    layout = lay_out_knots(W, np.ones(len(W)), 2, KNOTS[order], None, order)
     rows, terms = np.vstack([W, W.min(axis=0)]), set()
-    for subset in design.subsets:
+    for subset in layout.subsets:
         factors = [
             [(column, knot) for knot in knots[knots.searchsorted(rows[:, column], "right") - 1]]
-            for column, knots in (design.axes[axis] for axis in subset)
+            for column, knots in (layout.axes[axis] for axis in subset)
         ]
         terms |= set(zip(*factors, strict=True))
     ranges = np.column_stack([W.min(axis=0), W.max(axis=0)]) if order else None

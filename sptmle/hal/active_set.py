@@ -40,7 +40,7 @@ class Spare(NamedTuple):
     rows: np.ndarray
     tile: np.ndarray
     column: np.ndarray
-    tally: bitsets.Tally
+    running: bitsets.RunningSums
     table: knot_table.KnotTable
 
 
@@ -57,7 +57,7 @@ def combine(basis: Basis, active: ActiveSet, size: int, spare: Spare, eta: np.nd
     if basis.order:
         hinges.combine(basis, active.terms, size, active.coefs, spare.rows, eta)
     else:
-        bitsets.combine(active.columns, size, active.coefs, spare.tally, eta)
+        bitsets.combine(active.columns, size, active.coefs, spare.running, eta)
 
 
 @kernel
@@ -67,7 +67,7 @@ def fill_sums(
     if basis.order:
         hinges.fill_sums(basis, active.terms, size, values, spare.rows, sums)
     else:
-        bitsets.fill_sums(active.columns, size, values, spare.tally, sums)
+        bitsets.fill_sums(active.columns, size, values, spare.running, sums)
 
 
 @kernel
@@ -85,7 +85,7 @@ def _fill_hessian(basis: Basis, active: ActiveSet, first: int, stop: int, spare:
         knot_table.fill_hessian(basis, active.terms, first, stop, weights, spare.table, upper)
     else:
         for slot in range(first, stop):
-            bitsets.fill_cross_products(active.columns, slot, weights, spare.tally, spare.slots)
+            bitsets.fill_cross_products(active.columns, slot, weights, spare.running, spare.slots)
             for row in range(slot + 1):
                 upper[row, np.uint64(slot)] = spare.slots[row]
     for slot in range(first, stop):

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sptmle.hal.knots import Design, hinge
+from sptmle.hal.knots import KnotLayout, hinge
 from sptmle.hal.simd import WORD, aligned_zeros, item, mask_at_least
 from sptmle.jit import kernel
 
@@ -96,22 +96,22 @@ def neighbour_order(X: np.ndarray) -> np.ndarray:
     return order
 
 
-def make_basis(X: np.ndarray, design: Design) -> Basis:
-    order = design.order
+def make_basis(X: np.ndarray, layout: KnotLayout) -> Basis:
+    order = layout.order
     if order:
         X = np.vstack([X, X.min(axis=0)])
-    codes = np.zeros((len(design.axes), padded_length(len(X))), np.int32)
-    for code, axis in zip(codes, design.axes, strict=True):
+    codes = np.zeros((len(layout.axes), padded_length(len(X))), np.int32)
+    for code, axis in zip(codes, layout.axes, strict=True):
         code[: len(X)] = axis.knots[1 - order :].searchsorted(X[:, axis.column], side="right")
-    levels = [len(axis.knots) + order for axis in design.axes]
+    levels = [len(axis.knots) + order for axis in layout.axes]
     kinds, parts = [], []
-    for subset in design.subsets:
+    for subset in layout.subsets:
         own_levels = [levels[axis] for axis in subset]
         kinds.append(scan_kind(own_levels, len(X), order))
         parts.append(_index_subset([codes[axis] for axis in subset], own_levels, kinds[-1], len(X)))
-    width = max(map(len, design.subsets), default=1)
-    padded_axes = [subset + (0,) * (width - len(subset)) for subset in design.subsets]
-    heights, knots = _heights_and_knots(X, design) if order else (_NO_HINGES, _NO_HINGES)
+    width = max(map(len, layout.subsets), default=1)
+    padded_axes = [subset + (0,) * (width - len(subset)) for subset in layout.subsets]
+    heights, knots = _heights_and_knots(X, layout) if order else (_NO_HINGES, _NO_HINGES)
     return Basis(
         order,
         codes,
@@ -119,7 +119,7 @@ def make_basis(X: np.ndarray, design: Design) -> Basis:
         heights,
         knots,
         np.array(padded_axes, np.int64).reshape(-1, width),
-        np.array([len(subset) for subset in design.subsets], np.int64),
+        np.array([len(subset) for subset in layout.subsets], np.int64),
         np.array(kinds, np.int64),
         np.array([0, *accumulate(len(part.term_rows) for part in parts)], np.int64),
         np.array([0, *accumulate(len(part.sweep_rows) for part in parts)], np.int64),
@@ -128,10 +128,10 @@ def make_basis(X: np.ndarray, design: Design) -> Basis:
     )
 
 
-def _heights_and_knots(X: np.ndarray, design: Design) -> tuple[np.ndarray, np.ndarray]:
-    heights = aligned_zeros(len(design.axes), padded_length(len(X)))
-    knots = np.zeros((len(design.axes), max([0, *(len(axis.knots) for axis in design.axes)]) + 1))
-    for number, axis in enumerate(design.axes):
+def _heights_and_knots(X: np.ndarray, layout: KnotLayout) -> tuple[np.ndarray, np.ndarray]:
+    heights = aligned_zeros(len(layout.axes), padded_length(len(X)))
+    knots = np.zeros((len(layout.axes), max([0, *(len(axis.knots) for axis in layout.axes)]) + 1))
+    for number, axis in enumerate(layout.axes):
         values = X[:, axis.column]
         low, high = axis.knots[0], values.max()
         heights[number, : len(X)] = hinge(values, low, low, high)

@@ -27,7 +27,7 @@ class Bitsets(NamedTuple):
     mixed_counts: np.ndarray
 
 
-class Tally(NamedTuple):
+class RunningSums(NamedTuple):
     """A number for each place, and the multiples of rows of `shares` still to add to them."""
 
     by_place: np.ndarray
@@ -63,52 +63,56 @@ def remove(columns: Bitsets, size: int, slot: int) -> None:
 
 
 @kernel
-def _clear(columns: Bitsets, size: int, tally: Tally) -> int:
+def _clear(columns: Bitsets, size: int, running: RunningSums) -> int:
     """Zero the places that the first slots span, and return how many they are."""
     last = 0
     for slot in range(size):
         last = max(last, columns.places[slot])
     for start in range(0, last + 1, BLOCK):
-        store(tally.by_place, start, filled(0.0, BLOCK))
+        store(running.by_place, start, filled(0.0, BLOCK))
     return last + 1
 
 
 @kernel
 def _finish(
-    columns: Bitsets, size: int, tally: Tally, span: int, count: int, sums: np.ndarray
+    columns: Bitsets, size: int, running: RunningSums, span: int, count: int, sums: np.ndarray
 ) -> None:
     width = columns.shares.shape[1]
     for start in range(0, span, BLOCK):
         block = filled(0.0, BLOCK)
         for entry in range(count):
-            shares = load(columns.shares, tally.rows[entry] * width + start, BLOCK)
-            block = add_product(block, shares, tally.multiples[entry])
-        store(tally.by_place, start, add_product(block, load(tally.by_place, start, BLOCK), 1.0))
+            shares = load(columns.shares, running.rows[entry] * width + start, BLOCK)
+            block = add_product(block, shares, running.multiples[entry])
+        store(
+            running.by_place, start, add_product(block, load(running.by_place, start, BLOCK), 1.0)
+        )
     for slot in range(size):
-        sums[slot] = tally.by_place[columns.places[slot]]
+        sums[slot] = running.by_place[columns.places[slot]]
 
 
 @kernel
 def fill_sums(
-    columns: Bitsets, size: int, values: np.ndarray, tally: Tally, sums: np.ndarray
+    columns: Bitsets, size: int, values: np.ndarray, running: RunningSums, sums: np.ndarray
 ) -> None:
     """The sum of the values in each column."""
-    span, (words, width) = _clear(columns, size, tally), columns.masks.shape
+    span, (words, width) = _clear(columns, size, running), columns.masks.shape
     for word in range(words):
         own = load(values, word * WORD, WORD)
-        tally.rows[word], tally.multiples[word] = 2 * word, total(own)
+        running.rows[word], running.multiples[word] = 2 * word, total(own)
         for entry in range(columns.mixed_counts[word]):
             place = columns.mixed[word, entry]
-            tally.by_place[place] += dot(own, bits(columns.masks, 8 * (word * width + place), WORD))
-    _finish(columns, size, tally, span, words, sums)
+            running.by_place[place] += dot(
+                own, bits(columns.masks, 8 * (word * width + place), WORD)
+            )
+    _finish(columns, size, running, span, words, sums)
 
 
 @kernel
 def fill_cross_products(
-    columns: Bitsets, slot: int, weights: np.ndarray, tally: Tally, products: np.ndarray
+    columns: Bitsets, slot: int, weights: np.ndarray, running: RunningSums, products: np.ndarray
 ) -> None:
     """A column's weighted product with itself and with those before it, which have had theirs."""
-    span, count, own_place = _clear(columns, slot + 1, tally), 0, columns.places[slot]
+    span, count, own_place = _clear(columns, slot + 1, running), 0, columns.places[slot]
     words, width = columns.masks.shape
     for word in range(words):
         mask, weight = columns.masks[word, own_place], 0.0
@@ -117,42 +121,42 @@ def fill_cross_products(
             weight = columns.shares[2 * word + 1, 0]
             if slot == 0:
                 weight = total(load(weights, word * WORD, WORD))
-            tally.rows[count], tally.multiples[count] = 2 * word + 1, 1.0
+            running.rows[count], running.multiples[count] = 2 * word + 1, 1.0
         elif mask != EMPTY:
             own = bits(columns.masks, 8 * (word * width + own_place), WORD)
             own = times(own, load(weights, word * WORD, WORD))
             weight = total(own)
-            tally.rows[count], tally.multiples[count] = 2 * word, weight
-            tally.by_place[own_place] += weight
+            running.rows[count], running.multiples[count] = 2 * word, weight
+            running.by_place[own_place] += weight
             for entry in range(columns.mixed_counts[word]):
                 place = columns.mixed[word, entry]
                 if place == own_place:
                     break
                 other = bits(columns.masks, 8 * (word * width + place), WORD)
-                tally.by_place[place] += dot(own, other)
+                running.by_place[place] += dot(own, other)
         columns.shares[2 * word + 1, own_place] = weight
         count += mask != EMPTY
-    _finish(columns, slot + 1, tally, span, count, products)
+    _finish(columns, slot + 1, running, span, count, products)
 
 
 @kernel
 def combine(
-    columns: Bitsets, size: int, coefs: np.ndarray, tally: Tally, combination: np.ndarray
+    columns: Bitsets, size: int, coefs: np.ndarray, running: RunningSums, combination: np.ndarray
 ) -> None:
     """The linear combination of the columns."""
-    span, width = _clear(columns, size, tally), columns.shares.shape[1]
+    span, width = _clear(columns, size, running), columns.shares.shape[1]
     for slot in range(size):
-        tally.by_place[columns.places[slot]] = coefs[slot]
+        running.by_place[columns.places[slot]] = coefs[slot]
     for word in range(len(columns.masks)):
         shared = filled(0.0, BLOCK)
         for start in range(0, span, BLOCK):
             is_full = load(columns.shares, 2 * word * width + start, BLOCK)
-            shared = add_product(shared, is_full, load(tally.by_place, start, BLOCK))
+            shared = add_product(shared, is_full, load(running.by_place, start, BLOCK))
         # Half a word fits in the registers.
         for half in range(2):
             rows = filled(total(shared), _HALF)
             for entry in range(columns.mixed_counts[word]):
                 place = columns.mixed[word, entry]
                 column = bits(columns.masks, 8 * (word * width + place) + 4 * half, _HALF)
-                rows = add_product(rows, column, tally.by_place[place])
+                rows = add_product(rows, column, running.by_place[place])
             store(combination, word * WORD + half * _HALF, rows)

@@ -19,7 +19,7 @@ class Axis(NamedTuple):
     knots: np.ndarray
 
 
-class Design(NamedTuple):
+class KnotLayout(NamedTuple):
     """The axes, and the subsets of them whose factors are multiplied, simplest first."""
 
     axes: list[Axis]
@@ -48,7 +48,7 @@ def column_knots(values: np.ndarray, weights: np.ndarray, count: int | None) -> 
     return distinct[np.union1d(0, places)]
 
 
-def make_design(
+def lay_out_knots(
     X: np.ndarray,
     weights: np.ndarray,
     max_degree: int,
@@ -56,7 +56,7 @@ def make_design(
     modifier: int | None,
     order: int = 0,
     columns: Sequence[int] | None = None,
-) -> Design:
+) -> KnotLayout:
     """The `modifier` column may multiply every term without counting towards its degree.
 
     The subsets follow the sequence of `columns`.
@@ -81,7 +81,7 @@ def make_design(
         subsets += combinations([axis(column, count) for column in columns], degree)
     if modifier is not None and varies[modifier]:
         subsets += [(*subset, axis(modifier, None)) for subset in [(), *subsets]]
-    return Design(axes, sorted(subsets, key=len), order)
+    return KnotLayout(axes, sorted(subsets, key=len), order)
 
 
 def hinge(values: np.ndarray, knot: float, low: float, high: float) -> np.ndarray:

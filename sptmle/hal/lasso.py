@@ -9,8 +9,8 @@ from sptmle.hal.folds import Split
 from sptmle.hal.knots import NumKnots
 from sptmle.hal.memory import require_memory
 from sptmle.hal.path import Paths
-from sptmle.hal.problem import NEGLIGIBLE, Problem
 from sptmle.hal.terms import Model
+from sptmle.hal.training import NEGLIGIBLE, TrainingData
 
 GRID = np.geomspace(1, 1e-4, 100)
 # Stop when this many lambdas have not improved on the best, but not before LEAST_LAMBDAS.
@@ -46,8 +46,8 @@ def fit_lasso(
     """`lambdas` must decrease. A binomial `y` may be anywhere in [0, 1]."""
     weights = np.ones(len(y)) if weights is None else weights
     require_memory(X, max_degree, num_knots, len(splits), modifier)
-    problem = Problem(X, y, weights, binomial, max_degree, smoothness_order, num_knots, modifier)
-    scale, largest = problem.scale, problem.largest_penalty
+    data = TrainingData(X, y, weights, binomial, max_degree, smoothness_order, num_knots, modifier)
+    scale, largest = data.scale, data.largest_penalty
     if lambdas is not None:
         penalties, early_stopping = lambdas / scale, False
     else:
@@ -56,14 +56,14 @@ def fit_lasso(
     best, deviances = 0, np.empty(0)
     if len(penalties) > 1:
         usable = [split for split in splits if weights[split[0]].any()]
-        deviances = _cross_validate(problem.paths(usable, threads), penalties, early_stopping)
+        deviances = _cross_validate(data.paths(usable, threads), penalties, early_stopping)
         best = int(np.argmin(deviances))
         held_out = np.concatenate([test for _, test in usable] or [np.empty(0, int)])
         if not binomial:
-            deviances = deviances + weights[held_out] @ problem.y[held_out] ** 2
+            deviances = deviances + weights[held_out] @ data.y[held_out] ** 2
         deviances = deviances * scale**2 / (weights[held_out].sum() or np.nan)
 
-    model = next(problem.models(penalties[best : best + 1]))
+    model = next(data.models(penalties[best : best + 1]))
     tried = (penalties * scale if lambdas is None else lambdas)[: max(1, len(deviances))]
     return LassoFit(model, float(tried[best]), tried, deviances)
 
@@ -83,8 +83,8 @@ def lasso_path(
     """The model at each of some decreasing lambdas, fitted when it is asked for."""
     weights = np.ones(len(y)) if weights is None else weights
     require_memory(X, max_degree, num_knots, 0, modifier)
-    problem = Problem(X, y, weights, binomial, max_degree, smoothness_order, num_knots, modifier)
-    return problem.models(lambdas / problem.scale)
+    data = TrainingData(X, y, weights, binomial, max_degree, smoothness_order, num_knots, modifier)
+    return data.models(lambdas / data.scale)
 
 
 def _cross_validate(paths: Paths, penalties: np.ndarray, early_stopping: bool) -> np.ndarray:

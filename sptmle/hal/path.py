@@ -8,7 +8,7 @@ from scipy.special import logit
 
 from sptmle.hal.active_set import ActiveSet, Spare
 from sptmle.hal.basis import INTERCEPT, Basis
-from sptmle.hal.bitsets import BLOCK, Bitsets, Tally
+from sptmle.hal.bitsets import BLOCK, Bitsets, RunningSums
 from sptmle.hal.cholesky import MARGIN, Factor
 from sptmle.hal.entrants import make_entrants
 from sptmle.hal.hinges import TILE_LENGTH
@@ -61,7 +61,7 @@ class Paths:
             if max(progresses["room"].tolist()) > self._capacity:
                 # As much as any fold can ask for next, so that it is not copied for each.
                 smaller = self._stack
-                self._make_room(room_for.py_func(self._capacity))
+                self._make_room(room_for(self._capacity))
                 _copy_into(self._stack, smaller)
                 del smaller
             if self._threads == 1:
@@ -111,7 +111,7 @@ def _make_workspace(basis: Basis, width: int) -> Workspace:
     eta, means, residuals, next_eta, spare_rows = aligned_zeros(5, rows)
     scores, gaps, last_coefs, spare_slots, by_place = aligned_zeros(5, width)
     tile = aligned_zeros(TILE_LENGTH * basis.order)
-    tally = Tally(by_place, np.empty(rows // WORD, np.intp), np.empty(rows // WORD))
+    running = RunningSums(by_place, np.empty(rows // WORD, np.intp), np.empty(rows // WORD))
     return Workspace(
         RowFit(eta, means, residuals),
         next_eta,
@@ -120,7 +120,9 @@ def _make_workspace(basis: Basis, width: int) -> Workspace:
         np.empty(width, np.int64),
         last_coefs,
         make_entrants(basis),
-        Spare(spare_slots, spare_rows, tile, scratch.column, tally, make_knot_table(basis, width)),
+        Spare(
+            spare_slots, spare_rows, tile, scratch.column, running, make_knot_table(basis, width)
+        ),
         scratch,
     )
 

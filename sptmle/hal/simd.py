@@ -2,6 +2,8 @@
 
 The operations are portable LLVM IR. Arrays are indexed as if flat, and nothing checks bounds:
 callers pad them. The number of lanes must be a constant power of 2.
+
+Above each operation stands its meaning in NumPy, which runs when Numba is switched off.
 """
 
 from collections.abc import Callable
@@ -13,8 +15,7 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 
-# Numba's own annotation counts the typing context as an argument of each call.
-intrinsic: Any = extending.intrinsic(prefer_literal=True)
+from sptmle.jit import IS_COMPILED
 
 LANES = 8
 WORD = 64
@@ -40,6 +41,23 @@ def aligned_zeros(*shape: int) -> np.ndarray:
     """Zeros that start on a cache line. A vector that straddles two takes twice as long."""
     spare = np.zeros(prod(shape) + LANES)
     return np.ndarray(shape, float, spare, -addressof(c_char.from_buffer(spare.data)) % (8 * LANES))
+
+
+def intrinsic(in_numpy: Callable[..., Any]) -> Callable[[Any], Any]:
+    return extending.intrinsic(prefer_literal=True) if IS_COMPILED else lambda _: in_numpy
+
+
+def _lanes(array: np.ndarray, start: int, lanes: int) -> np.ndarray:
+    """A view, or an error where compiled code would go past the array's end."""
+    return array.reshape(-1)[start : start + lanes].reshape(lanes)
+
+
+def _unpacked(masks: np.ndarray, first_byte: int, lanes: int) -> np.ndarray:
+    return _BITS[_lanes(masks.view(np.uint8), first_byte, lanes // 8)].ravel()
+
+
+def _packed(flags: np.ndarray) -> np.uint64:
+    return np.packbits(flags, bitorder="little").view(np.uint64)[0]
 
 
 def _operation(result: Any, arguments: list[Any], build: Callable[..., Any]) -> Any:
@@ -101,7 +119,7 @@ def _scalar_or_vector(kind: Any) -> Any:
     return kind if isinstance(kind, _Vector) else types.float64
 
 
-@intrinsic
+@intrinsic(np.ndarray.item)
 def item(_: Any, array: Any, place: Any) -> Any:
     """array.flat[place], with no test for a negative place."""
     return _operation(
@@ -109,13 +127,13 @@ def item(_: Any, array: Any, place: Any) -> Any:
     )
 
 
-@intrinsic
+@intrinsic(lambda value, lanes: np.full(lanes, value))
 def filled(_: Any, value: Any, lanes: Any) -> Any:
     count = lanes.literal_value
     return _operation(_Vector(count), [types.float64, lanes], lambda b, x, _: _spread(b, x, count))
 
 
-@intrinsic
+@intrinsic(np.resize)
 def repeated(_: Any, vector: Any, lanes: Any) -> Any:
     order = [lane % vector.lanes for lane in range(lanes.literal_value)]
     return _operation(
@@ -123,7 +141,7 @@ def repeated(_: Any, vector: Any, lanes: Any) -> Any:
     )
 
 
-@intrinsic
+@intrinsic(lambda array, start, lanes: _lanes(array, start, lanes).copy())
 def load(_: Any, array: Any, start: Any, lanes: Any) -> Any:
     def build(builder: Any, data: Any, start: Any, _: Any) -> Any:
         return builder.load(_address(builder, data, start, lanes.literal_value), align=8)
@@ -131,7 +149,7 @@ def load(_: Any, array: Any, start: Any, lanes: Any) -> Any:
     return _operation(_Vector(lanes.literal_value), [array, types.intp, lanes], build)
 
 
-@intrinsic
+@intrinsic(lambda array, start, vector: np.copyto(_lanes(array, start, len(vector)), vector))
 def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
     def build(builder: Any, data: Any, start: Any, values: Any) -> None:
         builder.store(values, _address(builder, data, start, vector.lanes), align=8)
@@ -139,7 +157,7 @@ def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
     return _operation(types.void, [array, types.intp, vector], build)
 
 
-@intrinsic
+@intrinsic(np.multiply)
 def times(_: Any, vector: Any, factor: Any) -> Any:
     def build(builder: Any, values: Any, by: Any) -> Any:
         return builder.fmul(values, _spread(builder, by, vector.lanes), flags=_FUSED)
@@ -147,7 +165,7 @@ def times(_: Any, vector: Any, factor: Any) -> Any:
     return _operation(vector, [vector, _scalar_or_vector(factor)], build)
 
 
-@intrinsic
+@intrinsic(lambda base, vector, factor: base + vector * factor)
 def add_product(_: Any, base: Any, vector: Any, factor: Any) -> Any:
     """base + vector * factor. As in `times`, the factor is a number or a vector."""
 
@@ -158,7 +176,7 @@ def add_product(_: Any, base: Any, vector: Any, factor: Any) -> Any:
     return _operation(base, [base, vector, _scalar_or_vector(factor)], build)
 
 
-@intrinsic
+@intrinsic(np.sum)
 def total(_: Any, vector: Any) -> Any:
     def build(builder: Any, values: Any) -> Any:
         return _fold(builder, values, lambda a, b: builder.fadd(a, b, flags=_FUSED))
@@ -166,7 +184,7 @@ def total(_: Any, vector: Any) -> Any:
     return _operation(types.float64, [vector], build)
 
 
-@intrinsic
+@intrinsic(lambda vector, later: vector[::-1].cumsum()[::-1] + later)
 def suffix_sums(_: Any, vector: Any, later: Any) -> Any:
     """Each lane plus those after it, plus `later`."""
 
@@ -179,7 +197,7 @@ def suffix_sums(_: Any, vector: Any, later: Any) -> Any:
     return _operation(vector, [vector, types.float64], build)
 
 
-@intrinsic
+@intrinsic(np.dot)
 def dot(_: Any, first: Any, second: Any) -> Any:
     """Of at least 16 lanes, which keeps four additions in flight."""
 
@@ -194,7 +212,7 @@ def dot(_: Any, first: Any, second: Any) -> Any:
     return _operation(types.float64, [first, second], build)
 
 
-@intrinsic
+@intrinsic(lambda vector: abs(vector).max())
 def largest_magnitude(_: Any, vector: Any) -> Any:
     def build(builder: Any, values: Any) -> Any:
         sizes = _greater(builder, values, builder.fneg(values))
@@ -203,7 +221,7 @@ def largest_magnitude(_: Any, vector: Any) -> Any:
     return _operation(types.float64, [vector], build)
 
 
-@intrinsic
+@intrinsic(lambda vector, knot: np.maximum(vector - knot, 0.0))
 def excess(_: Any, vector: Any, knot: Any) -> Any:
     """max(vector - knot, 0)."""
 
@@ -214,7 +232,7 @@ def excess(_: Any, vector: Any, knot: Any) -> Any:
     return _operation(vector, [vector, types.float64], build)
 
 
-@intrinsic
+@intrinsic(lambda vector, limit: 1 / (1 + np.exp(-vector.clip(-limit, limit))))
 def logistic(_: Any, vector: Any, limit: Any) -> Any:
     """1 / (1 + exp(-x)) to 1e-13, with x clipped to +-limit, which is at most 35."""
 
@@ -236,7 +254,7 @@ def logistic(_: Any, vector: Any, limit: Any) -> Any:
     return _operation(vector, [vector, types.float64], build)
 
 
-@intrinsic
+@intrinsic(lambda vector, count: np.where(np.arange(len(vector)) < count, vector, 0.0))
 def leading(_: Any, vector: Any, count: Any) -> Any:
     """The first lanes and then zeros, whatever the others held."""
 
@@ -248,7 +266,7 @@ def leading(_: Any, vector: Any, count: Any) -> Any:
     return _operation(vector, [vector, types.intp], build)
 
 
-@intrinsic
+@intrinsic(lambda count, lanes: 1.0 * (np.arange(lanes) < count))
 def ramp(_: Any, count: Any, lanes: Any) -> Any:
     """This many ones, and then zeros."""
     width = lanes.literal_value
@@ -259,7 +277,7 @@ def ramp(_: Any, count: Any, lanes: Any) -> Any:
     return _operation(_Vector(width), [types.intp, lanes], build)
 
 
-@intrinsic
+@intrinsic(_unpacked)
 def bits(_: Any, masks: Any, first_byte: Any, lanes: Any) -> Any:
     """Bits of an array of masks, as zeros and ones."""
 
@@ -276,7 +294,7 @@ def bits(_: Any, masks: Any, first_byte: Any, lanes: Any) -> Any:
     return _operation(_Vector(lanes.literal_value), [masks, types.intp, lanes], build)
 
 
-@intrinsic
+@intrinsic(lambda codes, start, knot: _packed(_lanes(codes, start, WORD) >= knot))
 def mask_at_least(_: Any, codes: Any, start: Any, knot: Any) -> Any:
     """The 64-bit mask of codes[start + k] >= knot, for int32 codes."""
 

@@ -64,13 +64,13 @@ class Workspace(NamedTuple):
     scratch: Scratch
 
 
-@kernel
 def room_for(size: int) -> int:
     return (2 * size + 2 * MAX_ENTRANTS + LANES - 1) & -LANES
 
 
+_room_for = kernel(room_for)
 # Where every fold starts: with the intercept alone.
-START = np.array((1, room_for.py_func(1), True, 0, 0.0), PROGRESS)
+START = np.array((1, room_for(1), True, 0, 0.0), PROGRESS)
 
 
 @kernel
@@ -228,7 +228,7 @@ def follow_paths(
             )
             is_evaluated = ending == SOLVED
             if ending == OUT_OF_ROOM:
-                progress["room"], progress["is_new"] = room_for(progress["size"]), True
+                progress["room"], progress["is_new"] = _room_for(progress["size"]), True
                 continue
             if ending == OUT_OF_STEPS:
                 progress["unsolved_penalty"] = penalties[done]

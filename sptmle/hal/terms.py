@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sptmle.hal.basis import Basis
-from sptmle.hal.knots import Design, hinge
+from sptmle.hal.knots import KnotLayout, hinge
 from sptmle.hal.scan import term_sums
 
 # A product of steps or of hinges, as (column, knot) pairs.
@@ -95,7 +95,7 @@ def _whole_numbers(rows: int, length: int) -> np.ndarray:
 
 
 def simplest_model(
-    X: np.ndarray, design: Design, basis: Basis, numbers: np.ndarray, coefs: np.ndarray
+    X: np.ndarray, layout: KnotLayout, basis: Basis, numbers: np.ndarray, coefs: np.ndarray
 ) -> Model:
     """Name each column by the first term that equals it on the rows X.
 
@@ -104,21 +104,21 @@ def simplest_model(
     """
 
     def term(number: int) -> Term:
-        subset, row = design.subsets[bisect(starts, number) - 1], basis.term_row.item(number)
-        axes = [(design.axes[axis], basis.codes.item(axis, row)) for axis in subset]
-        pairs = [(axis.column, float(axis.knots[code - design.order])) for axis, code in axes]
-        return tuple(sorted(pairs) if design.order else pairs)
+        subset, row = layout.subsets[bisect(starts, number) - 1], basis.term_row.item(number)
+        axes = [(layout.axes[axis], basis.codes.item(axis, row)) for axis in subset]
+        pairs = [(axis.column, float(axis.knots[code - layout.order])) for axis, code in axes]
+        return tuple(sorted(pairs) if layout.order else pairs)
 
     def are_equal(first: int, second: int) -> bool:
         one, other = model.column(term(first), X), model.column(term(second), X)
         return not np.count_nonzero(
-            abs(one - other) > _SAME_HEIGHT if design.order else one ^ other
+            abs(one - other) > _SAME_HEIGHT if layout.order else one ^ other
         )
 
-    ranges = np.column_stack([X.min(axis=0), X.max(axis=0)]) if design.order else None
+    ranges = np.column_stack([X.min(axis=0), X.max(axis=0)]) if layout.order else None
     model, starts = Model(float(coefs[0]), [], coefs[:0], ranges), basis.subset_terms.tolist()
     draws = _whole_numbers(len(X), basis.codes.shape[1])
-    hashes, slack = term_sums(basis, draws), design.order and _SAME_HEIGHT * draws.sum()
+    hashes, slack = term_sums(basis, draws), layout.order and _SAME_HEIGHT * draws.sum()
     merged: dict[int, float] = {}
     for number, coef in zip(numbers[1:].tolist(), coefs[1:].tolist(), strict=True):
         earlier, own = hashes[: number + 1], hashes[number]

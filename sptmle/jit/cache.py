@@ -13,20 +13,22 @@ from typing import Any
 from numba import config
 from numba.core import event
 
-_PACKAGE = Path(__file__).parents[1]
+_DECORATORS = (b"\n@entry_point", b"\n@kernel", b"\n@vectorized_kernel", b"\n@intrinsic")
 _folders: list[Path] = []
 
 
-def _digest_of_kernels() -> str:
-    paths = [
-        path for part in ("jit", "hal", "estimators") for path in _PACKAGE.glob(f"{part}/*.py")
+def digest_of_kernels(package: Path) -> str:
+    """Of this folder's files and of each file that defines a kernel, wherever it lies."""
+    sources = {path: path.read_bytes() for path in package.rglob("*.py") if path.is_file()}
+    compiled = [
+        source
+        for path, source in sources.items()
+        if path.parent.name == "jit" or any(mark in source for mark in _DECORATORS)
     ]
-    sources = [path.read_bytes() for path in sorted(paths)]
-    kernels = [source for source in sources if b"sptmle.jit" in source or b"numba" in source]
-    return sha256(b"".join(kernels)).hexdigest()[:10]
+    return sha256(b"".join(sorted(compiled))).hexdigest()[:10]
 
 
-DIGEST = _digest_of_kernels()
+DIGEST = digest_of_kernels(Path(__file__).parents[1])
 
 
 class _NotCachedError(Exception):
@@ -73,19 +75,20 @@ def cache_folder() -> Path | None:
     return min(_folders, default=None)
 
 
-def enable_caching(compiled: Any) -> None:
+def with_cache(compiler: Callable[..., Any]) -> Any:
     """Numba tries NUMBA_CACHE_DIR, the install and the home. Else a private folder, or none."""
-    try:
-        compiled.enable_caching()
-    except RuntimeError:
-        if folder := _private_folder():
-            settings: Any = config
-            usual, settings.CACHE_DIR = settings.CACHE_DIR, folder
-            with suppress(RuntimeError):
-                compiled.enable_caching()
+    settings: Any = config
+    usual = settings.CACHE_DIR
+    for find_folder in (lambda: usual, _private_folder):
+        settings.CACHE_DIR = find_folder() or usual
+        try:
+            with suppress(RuntimeError):  # Nowhere to write.
+                compiled = compiler(cache=True)
+                _folders.append(Path(compiled.stats.cache_path))
+                return compiled
+        finally:
             settings.CACHE_DIR = usual
-    if compiled.stats.cache_path:
-        _folders.append(Path(compiled.stats.cache_path))
+    return compiler()
 
 
 def _private_folder() -> str | None:

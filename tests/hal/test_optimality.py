@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from sptmle.hal.basis import DIRECT, GRID, RUN, SWEEP, make_basis
 from sptmle.hal.folds import make_splits
-from sptmle.hal.knots import make_design
+from sptmle.hal.knots import lay_out_knots
 from sptmle.hal.lasso import LassoFit, fit_lasso, lasso_path
 from sptmle.hal.scan import term_sums
 
@@ -147,14 +147,14 @@ def test_every_kind_of_scan_matches_the_matrix_product():
     n = 700
     kinds = ["continuous", "continuous", "rounded", "tied", "binary"]
     X = np.column_stack([COLUMNS[kind](rng, n) for kind in kinds])
-    design = make_design(X, np.ones(n), 3, None, None)
-    basis = make_basis(X, design)
+    layout = lay_out_knots(X, np.ones(n), 3, None, None)
+    basis = make_basis(X, layout)
     values = np.append(rng.normal(size=n), np.zeros(basis.codes.shape[1] - n))
     sums = term_sums(basis, values)
     assert set(basis.subset_kind) == {GRID, RUN, SWEEP, DIRECT}
-    for number, subset in enumerate(design.subsets):
+    for number, subset in enumerate(layout.subsets):
         terms = slice(*basis.subset_terms[number : number + 2])
-        matrix = brute_force_basis(X, [[design.axes[axis].column for axis in subset]])
+        matrix = brute_force_basis(X, [[layout.axes[axis].column for axis in subset]])
         assert sums[terms] == pytest.approx((values[:n] @ matrix)[basis.term_row[terms]], abs=1e-10)
 
 
@@ -163,15 +163,15 @@ def test_every_kind_of_scan_matches_the_matrix_of_hinges(num_knots):
     rng = np.random.default_rng(0)
     n = 320
     X = np.column_stack([COLUMNS[kind](rng, n) for kind in [*list(COLUMNS)[:4], "continuous"]])
-    design = make_design(X, np.ones(n), 3, num_knots, None, order=1)
-    basis = make_basis(X, design)
+    layout = lay_out_knots(X, np.ones(n), 3, num_knots, None, order=1)
+    basis = make_basis(X, layout)
     values = np.append(rng.normal(size=n), np.zeros(basis.codes.shape[1] - n))
     sums = term_sums(basis, values)
     assert set(basis.subset_kind) >= ({GRID, DIRECT} if num_knots else {RUN, SWEEP, DIRECT})
-    for number, subset in enumerate(design.subsets):
+    for number, subset in enumerate(layout.subsets):
         terms, matrix = slice(*basis.subset_terms[number : number + 2]), 1.0
         for axis in subset:
-            column, knots = design.axes[axis]
+            column, knots = layout.axes[axis]
             knot = knots[basis.codes[axis, basis.term_row[terms]] - 1]
             matrix = matrix * np.maximum(X[:, [column]] - knot, 0) / np.ptp(X[:, column])
         assert sums[terms] == pytest.approx(values[:n] @ matrix, abs=1e-10)

@@ -1,31 +1,23 @@
-"""Optimize each kernel once, inside the entry point that calls it.
+"""All that reaches into Numba's private parts, to compile sooner and to make calls cheaper.
 
 Numba optimizes every function three times and makes its machine code, and then does so again within
 each caller, at every level. That is most of the time that a deep tree of kernels takes to compile.
+Here each kernel is optimized once, inside the entry point that calls it.
 
-The libraries below override private methods. With a release of Numba or llvmlite that lacks what
-they need, Numba's own library is used, which compiles more slowly.
+Nothing uses this module unless it imports and passes `check`.
 """
 
 import gc
 from typing import Any
 
 import llvmlite.binding as llvm
+from numba import njit
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 _OVERRIDDEN = ("_optimize_functions", "_optimize_final_module", "_get_module_for_linking")
 _TIDYING = ("add_sroa_pass", "add_instruction_combine_pass", "add_simplify_cfg_pass")
 _PRUNING = ("add_global_dead_code_eliminate_pass",)
-
-
-def _is_supported(codegen: Any) -> bool:
-    passes = getattr(llvm, "create_new_module_pass_manager", object)()
-    return (
-        hasattr(codegen, "_tm")
-        and all(hasattr(JITCodeLibrary, name) for name in _OVERRIDDEN)
-        and all(hasattr(passes, name) for name in _TIDYING + _PRUNING)
-    )
 
 
 def _relink(module: Any, linkage: str, only: str | None = None) -> None:
@@ -82,23 +74,32 @@ class _EntryPointLibrary(_Library):
         self._run_pipeline(vectorizes=False)
 
 
-class KernelCompiler(Compiler):
+class _KernelCompiler(Compiler):
     library_class: type = _KernelLibrary
+    is_entry_point = False
+
+    def __init__(self, *arguments: Any) -> None:
+        *_, flags, _ = arguments
+        # Without Numba's runtime nothing can allocate, and a call counts no references, which would
+        # cost more than the arithmetic on a small sample.
+        flags.nrt = False
+        flags.no_cfunc_wrapper, flags.no_cpython_wrapper = True, not self.is_entry_point
+        super().__init__(*arguments)
 
     def define_pipelines(self) -> Any:
         codegen = self.state.targetctx.codegen()
-        if _is_supported(codegen):
-            self.state.library = self.library_class(codegen, self.state.func_id.func_qualname)
-            self.state.library.enable_object_caching()
+        self.state.library = self.library_class(codegen, self.state.func_id.func_qualname)
+        self.state.library.enable_object_caching()
         return super().define_pipelines()
 
 
-class VectorizedCompiler(KernelCompiler):
+class _VectorizedCompiler(_KernelCompiler):
     library_class = _VectorizedLibrary
 
 
-class EntryPointCompiler(KernelCompiler):
+class _EntryPointCompiler(_KernelCompiler):
     library_class = _EntryPointLibrary
+    is_entry_point = True
 
     def compile_extra(self, function: Any) -> Any:
         # The compiler makes millions of objects, and collecting among them is a tenth of its time.
@@ -109,3 +110,21 @@ class EntryPointCompiler(KernelCompiler):
         finally:
             if was_enabled:
                 gc.enable()
+
+
+COMPILERS = {
+    "kernel": _KernelCompiler,
+    "vectorized_kernel": _VectorizedCompiler,
+    "entry_point": _EntryPointCompiler,
+}
+
+
+def check() -> None:
+    """Raise an error unless one small function of each kind compiles and gives its answer."""
+    # Numba would not call an override that has lost its method, and the result could crash.
+    for name in _OVERRIDDEN:
+        getattr(JITCodeLibrary, name)
+    double = njit(pipeline_class=_KernelCompiler)(lambda x: 2 * x)
+    odd = njit(pipeline_class=_VectorizedCompiler)(lambda x: double(x) + 1)
+    if njit(pipeline_class=_EntryPointCompiler)(lambda x: odd(x))(3) != 7:
+        raise RuntimeError("A compiled function gave a wrong answer.")

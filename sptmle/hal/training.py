@@ -6,7 +6,7 @@ import numpy as np
 
 from sptmle.hal.basis import make_basis, neighbour_order
 from sptmle.hal.folds import Split
-from sptmle.hal.knots import NumKnots, hinge, make_design
+from sptmle.hal.knots import NumKnots, hinge, lay_out_knots
 from sptmle.hal.loss import HeldOut, Response
 from sptmle.hal.path import Paths
 from sptmle.hal.scan import term_sums
@@ -19,7 +19,7 @@ NEGLIGIBLE = 1e-11
 _NO_ROWS = HeldOut(np.zeros(2, np.intp), np.empty(0, np.intp), np.empty(0), np.empty(0))
 
 
-class Problem:
+class TrainingData:
     """A penalty is a lambda over `scale`. At `largest_penalty` and above, no term is kept."""
 
     def __init__(
@@ -38,10 +38,10 @@ class Problem:
         self._rows, self._place = _distinct_rows(X, weights)
         columns = _canonical_columns(X, self.y, weights) if order else None
         mass = np.bincount(self._place, weights)
-        self._design = make_design(
+        self._layout = lay_out_knots(
             self._rows, mass, max_degree, num_knots, modifier, order, columns
         )
-        self.basis = make_basis(self._rows, self._design)
+        self.basis = make_basis(self._rows, self._layout)
         self._everything = self._responses([np.arange(len(y))])
         _, (weight,), (total,) = self._everything
         weight, total = weight / weight.sum(), total / weight.sum()
@@ -81,7 +81,7 @@ class Problem:
             kept[0] = True
             terms, coefs = terms[kept], coefs[kept] * self.scale
             coefs[0] += self.centre
-            yield simplest_model(self._rows, self._design, self.basis, terms, coefs)
+            yield simplest_model(self._rows, self._layout, self.basis, terms, coefs)
 
 
 def _distinct_rows(X: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
