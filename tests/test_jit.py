@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -16,7 +17,8 @@ from sptmle import jit
 def double(x):
     return 2 * x
 
-print(jit.runs_from_cache(lambda: double(21)), double(21), jit.cache_folder())
+answer = double(21)
+print(bool(double.stats.cache_hits), answer, double.stats.cache_path)
 """
 
 
@@ -37,6 +39,12 @@ def test_a_private_folder_holds_the_cache(run, tmp_path):
     cold, warm = run(), run()
     assert (cold[:2], warm[:2]) == (["False", "42"], ["True", "42"])
     assert warm[2].startswith(f"{tmp_path}/sptmle-{os.getuid()}-kernels/")
+
+
+def test_of_processes_that_start_together_one_compiles(run):
+    with ThreadPoolExecutor(3) as pool:
+        answers = sorted(pool.map(lambda _: run()[:2], range(3)))
+    assert answers == [["False", "42"], ["True", "42"], ["True", "42"]]
 
 
 def test_a_folder_that_others_can_write_is_not_used(run, tmp_path):

@@ -1,17 +1,24 @@
-"""Where compiled code is kept, and whether it is there."""
+"""Where compiled code is kept, and who may write it."""
 
 import logging
 import os
 import stat
 import tempfile
-from collections.abc import Callable
-from contextlib import suppress
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 from numba import config
 from numba.core import event
+
+try:
+    from numba.core.compiler_lock import global_compiler_lock
+except ImportError:  # It is private. Holding it only lets listeners count a wait as compiling.
+    global_compiler_lock = threading.RLock()  # type: ignore[assignment]
 
 _DECORATORS = (b"\n@entry_point", b"\n@kernel", b"\n@vectorized_kernel", b"\n@intrinsic")
 _folders: list[Path] = []
@@ -58,15 +65,41 @@ _WATCH = _CompileWatch()
 event.register("numba:compile", _WATCH)
 
 
+def _load_or_compile(usual: Callable[[Any], Any], folder: Path, signature: Any) -> Any:
+    """Processes take turns to compile, since several at once can corrupt the cache."""
+    with global_compiler_lock:
+        while True:
+            try:
+                _WATCH.forbids = True
+                return usual(signature)
+            except _NotCachedError:
+                pass
+            finally:
+                _WATCH.forbids = False
+            with _turn(folder / "kernels.lock") as is_ours:
+                if is_ours:
+                    return usual(signature)
+
+
+@contextmanager
+def _turn(path: Path) -> Iterator[bool]:
+    """Hold the lock. If another process has it, wait until that has done, and give False."""
+    with ExitStack() as stack:
+        is_ours = True
+        with suppress(OSError, ImportError):  # Some systems have no locks.
+            from fcntl import LOCK_EX, LOCK_NB, LOCK_SH, flock
+
+            file = stack.enter_context(path.open("a+b"))
+            try:
+                flock(file, LOCK_EX | LOCK_NB)
+            except BlockingIOError:
+                flock(file, LOCK_SH)
+                is_ours = False
+        yield is_ours
+
+
 def runs_from_cache(work: Callable[[], object]) -> bool:
-    """Run `work`, but give up at the first kernel that this machine would have to compile."""
-    _WATCH.forbids = True
-    try:
-        work()
-    except _NotCachedError:
-        return False
-    finally:
-        _WATCH.forbids = False
+    work()
     return True
 
 
@@ -84,7 +117,9 @@ def with_cache(compiler: Callable[..., Any]) -> Any:
         try:
             with suppress(RuntimeError):  # Nowhere to write.
                 compiled = compiler(cache=True)
-                _folders.append(Path(compiled.stats.cache_path))
+                folder = Path(compiled.stats.cache_path)
+                _folders.append(folder)
+                compiled.compile = partial(_load_or_compile, compiled.compile, folder)
                 return compiled
         finally:
             settings.CACHE_DIR = usual
