@@ -90,7 +90,7 @@ def neighbour_order(X: np.ndarray) -> np.ndarray:
         if stop - start > WORD:
             rows = order[start:stop]
             # From the last column, which is the treatment in an outcome fit.
-            rows[:] = rows[np.argsort(X[rows, -1 - depth % X.shape[1]], kind="stable")]
+            rows[:] = rows[X[:, -1 - depth % X.shape[1]][rows].argsort(kind="stable")]
             middle = start + padded_length((stop - start) // 2)
             pending += [(start, middle, depth + 1), (middle, stop, depth + 1)]
     return order

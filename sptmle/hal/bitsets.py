@@ -108,6 +108,20 @@ def fill_sums(
 
 
 @kernel
+def weigh(columns: Bitsets, slot: int, word: int, weights: np.ndarray) -> float:
+    """Note a column's weight in a word. The intercept comes first, and has all of it."""
+    place, width = columns.places[slot], columns.masks.shape[1]
+    mask, weight = columns.masks[word, place], 0.0
+    if mask == FULL and slot:
+        weight = columns.shares[2 * word + 1, 0]
+    elif mask != EMPTY:
+        own = bits(columns.masks, 8 * (word * width + place), WORD)
+        weight = total(times(own, load(weights, word * WORD, WORD)))
+    columns.shares[2 * word + 1, place] = weight
+    return weight
+
+
+@kernel
 def fill_cross_products(
     columns: Bitsets, slot: int, weights: np.ndarray, running: RunningSums, products: np.ndarray
 ) -> None:
@@ -115,17 +129,12 @@ def fill_cross_products(
     span, count, own_place = _clear(columns, slot + 1, running), 0, columns.places[slot]
     words, width = columns.masks.shape
     for word in range(words):
-        mask, weight = columns.masks[word, own_place], 0.0
+        mask, weight = columns.masks[word, own_place], weigh(columns, slot, word, weights)
         if mask == FULL:
-            # The intercept comes first, and has the whole word's weight.
-            weight = columns.shares[2 * word + 1, 0]
-            if slot == 0:
-                weight = total(load(weights, word * WORD, WORD))
             running.rows[count], running.multiples[count] = 2 * word + 1, 1.0
         elif mask != EMPTY:
             own = bits(columns.masks, 8 * (word * width + own_place), WORD)
             own = times(own, load(weights, word * WORD, WORD))
-            weight = total(own)
             running.rows[count], running.multiples[count] = 2 * word, weight
             running.by_place[own_place] += weight
             for entry in range(columns.mixed_counts[word]):
@@ -134,7 +143,6 @@ def fill_cross_products(
                     break
                 other = bits(columns.masks, 8 * (word * width + place), WORD)
                 running.by_place[place] += dot(own, other)
-        columns.shares[2 * word + 1, own_place] = weight
         count += mask != EMPTY
     _finish(columns, slot + 1, running, span, count, products)
 

@@ -19,8 +19,27 @@ _LEAST_PIVOT = 1e-12
 
 
 class Factor(NamedTuple):
-    upper: np.ndarray  # square, with a multiple of LANES columns
+    upper: np.ndarray  # with a multiple of LANES columns
     inverse_diagonal: np.ndarray
+
+
+@kernel
+def pack(upper: np.ndarray, size: int, packed: np.ndarray) -> None:
+    """Copy what lies above the diagonal, one row after another."""
+    width, start = upper.shape[1], 0
+    for row in range(size):
+        for offset in range(0, size - row - 1, LANES):
+            store(packed, start + offset, load(upper, row * width + row + 1 + offset, LANES))
+        start += size - row - 1
+
+
+@kernel
+def unpack(packed: np.ndarray, size: int, upper: np.ndarray) -> None:
+    width, start = upper.shape[1], 0
+    for row in range(size):
+        for offset in range(0, size - row - 1, LANES):
+            store(upper, row * width + row + 1 + offset, load(packed, start + offset, LANES))
+        start += size - row - 1
 
 
 @kernel

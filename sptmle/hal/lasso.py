@@ -7,8 +7,6 @@ import numpy as np
 
 from sptmle.hal.folds import Split
 from sptmle.hal.knots import NumKnots
-from sptmle.hal.memory import require_memory
-from sptmle.hal.path import Paths
 from sptmle.hal.terms import Model
 from sptmle.hal.training import NEGLIGIBLE, TrainingData
 
@@ -16,8 +14,6 @@ GRID = np.geomspace(1, 1e-4, 100)
 # Stop when this many lambdas have not improved on the best, but not before LEAST_LAMBDAS.
 PATIENCE = 10
 LEAST_LAMBDAS = 26
-# How far a fold's score may be from its optimal value, relative to lambda.
-FOLD_TOLERANCE = 1e-4
 
 
 class LassoFit(NamedTuple):
@@ -44,9 +40,8 @@ def fit_lasso(
     threads: int = 1,
 ) -> LassoFit:
     """`lambdas` must decrease. A binomial `y` may be anywhere in [0, 1]."""
-    weights = np.ones(len(y)) if weights is None else weights
-    require_memory(X, max_degree, num_knots, len(splits), modifier)
-    data = TrainingData(X, y, weights, binomial, max_degree, smoothness_order, num_knots, modifier)
+    options = binomial, max_degree, smoothness_order, num_knots, modifier
+    data = TrainingData(X, y, weights, *options, splits, threads)
     scale, largest = data.scale, data.largest_penalty
     if lambdas is not None:
         penalties, early_stopping = lambdas / scale, False
@@ -55,13 +50,8 @@ def fit_lasso(
 
     best, deviances = 0, np.empty(0)
     if len(penalties) > 1:
-        usable = [split for split in splits if weights[split[0]].any()]
-        deviances = _cross_validate(data.paths(usable, threads), penalties, early_stopping)
-        best = int(np.argmin(deviances))
-        held_out = np.concatenate([test for _, test in usable] or [np.empty(0, int)])
-        if not binomial:
-            deviances = deviances + weights[held_out] @ data.y[held_out] ** 2
-        deviances = deviances * scale**2 / (weights[held_out].sum() or np.nan)
+        summed = _cross_validate(data, penalties, early_stopping)
+        best, deviances = int(summed.argmin()), data.mean_deviances(summed)
 
     model = next(data.models(penalties[best : best + 1]))
     tried = (penalties * scale if lambdas is None else lambdas)[: max(1, len(deviances))]
@@ -81,17 +71,15 @@ def lasso_path(
     weights: np.ndarray | None = None,
 ) -> Iterator[Model]:
     """The model at each of some decreasing lambdas, fitted when it is asked for."""
-    weights = np.ones(len(y)) if weights is None else weights
-    require_memory(X, max_degree, num_knots, 0, modifier)
     data = TrainingData(X, y, weights, binomial, max_degree, smoothness_order, num_knots, modifier)
     return data.models(lambdas / data.scale)
 
 
-def _cross_validate(paths: Paths, penalties: np.ndarray, early_stopping: bool) -> np.ndarray:
+def _cross_validate(data: TrainingData, penalties: np.ndarray, early_stopping: bool) -> np.ndarray:
     """The summed deviance. Each round goes exactly as far as the stopping rule must look."""
     deviances = np.empty(0)
     stop = LEAST_LAMBDAS if early_stopping else len(penalties)
     while len(stretch := penalties[len(deviances) : stop]):
-        deviances = np.concatenate([deviances, paths.follow(stretch, FOLD_TOLERANCE)])
+        deviances = np.concatenate([deviances, data.follow_folds(stretch)])
         stop = int(deviances.argmin()) + 1 + PATIENCE
     return deviances

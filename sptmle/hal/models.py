@@ -8,7 +8,7 @@ import pandas as pd
 from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
 from scipy.special import expit
-from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, is_classifier
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.model_selection import check_cv
 from sklearn.utils import Tags, check_array, check_random_state
 from sklearn.utils.multiclass import check_classification_targets
@@ -110,7 +110,7 @@ class _HAL(BaseEstimator):
             X,
             y,
             self._splits(X, y) if lambdas is None or len(lambdas) > 1 else [],
-            binomial=is_classifier(self),
+            binomial=isinstance(self, ClassifierMixin),
             max_degree=self.max_degree,
             smoothness_order=int(order),
             num_knots=self.num_knots,
@@ -121,7 +121,7 @@ class _HAL(BaseEstimator):
         )
         self._model, self.intercept_ = fit.model, fit.model.intercept
         self.lambda_, self.lambdas_, self.cv_deviance_ = fit.lambda_, fit.lambdas, fit.deviances
-        self._is_flag = ((X == 0) | (X == 1)).all(axis=0).tolist()
+        self._is_flag = [not np.count_nonzero(column != (column == 1)) for column in X.T]
         return self
 
     def _splits(self, X: np.ndarray, y: np.ndarray) -> list[Split]:
@@ -136,7 +136,8 @@ class _HAL(BaseEstimator):
             if not isinstance(seed, Integral | np.random.Generator):
                 seed = check_random_state(seed).randint(2**31)
             folds: Any = self.cv
-            return make_splits(y, folds, is_classifier(self), np.random.default_rng(seed))
+            stratify = isinstance(self, ClassifierMixin)
+            return make_splits(y, folds, stratify, np.random.default_rng(seed))
         splits = list(check_cv(self.cv).split(X, y))
         if not splits:
             raise InputError("cv gave no splits. Pass a list or a splitter, not a used generator.")

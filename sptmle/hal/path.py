@@ -6,124 +6,128 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from scipy.special import logit
 
-from sptmle.hal.active_set import ActiveSet, Spare
+from sptmle.hal.active_set import Spare
 from sptmle.hal.basis import INTERCEPT, Basis
-from sptmle.hal.bitsets import BLOCK, Bitsets, RunningSums
-from sptmle.hal.cholesky import MARGIN, Factor
+from sptmle.hal.bitsets import BLOCK, RunningSums
+from sptmle.hal.cholesky import MARGIN
 from sptmle.hal.entrants import make_entrants
 from sptmle.hal.hinges import TILE_LENGTH
 from sptmle.hal.knot_table import make_knot_table
 from sptmle.hal.loss import MAX_LOGIT, HeldOut, Response, RowFit
 from sptmle.hal.scan import make_scratch
-from sptmle.hal.simd import WORD, aligned_zeros
-from sptmle.hal.solver import START, Workspace, follow_paths, room_for
+from sptmle.hal.simd import LANES, WORD, aligned_zeros
+from sptmle.hal.solver import START, Folds, Workspace, follow_paths, room_for
 
 
 class Paths:
     """`training` has a row for each fold. A fold's numbers do not depend on `threads`."""
 
     def __init__(self, basis: Basis, training: Response, held_out: HeldOut, threads: int) -> None:
-        folds, masses = len(training.weight), training.weight.sum(axis=1, keepdims=True)
-        self._basis, self._held_out, self._threads = basis, held_out, max(1, min(threads, folds))
-        self._training = Response(
+        count, masses = len(training.weight), training.weight.sum(axis=1, keepdims=True)
+        self._basis, self._held_out, self._threads = basis, held_out, max(1, min(threads, count))
+        self.training = Response(
             training.binomial, training.weight / masses, training.total / masses
         )
-        self._progresses = START.repeat(folds)
-        self._make_room(START["room"].item())
+        self._capacity = room_for(1)
+        self._folds = _make_folds(basis, count, self._capacity)
+        self.workspaces = [_make_workspace(basis, self._capacity) for _ in range(self._threads)]
         means = training.total.sum(axis=1) / masses[:, 0]
         if training.binomial:
             means = np.minimum(np.maximum(logit(means), -MAX_LOGIT), MAX_LOGIT)
-        self._stack.terms[:, 0], self._stack.coefs[:, 0] = INTERCEPT, means
-
-    def _make_room(self, capacity: int) -> None:
-        self._capacity, width = capacity, -(-(capacity + MARGIN) // BLOCK) * BLOCK
-        self._stack = _make_stack(self._basis, len(self._progresses), width)
-        self._workspaces = [_make_workspace(self._basis, width) for _ in range(self._threads)]
+        self._folds.terms[:, 0], self._folds.coefs[:, 0] = INTERCEPT, means
 
     def solution(self, fold: int) -> tuple[np.ndarray, np.ndarray]:
         """The latest terms and coefficients, with the intercept first."""
-        size = self._progresses["size"][fold]
-        return self._stack.terms[fold, :size], self._stack.coefs[fold, :size]
+        size = self._folds.progresses["size"][fold]
+        return self._folds.terms[fold, :size], self._folds.coefs[fold, :size]
 
-    def follow(self, penalties: np.ndarray, tolerance: float) -> np.ndarray:
-        """The summed held-out deviance at each penalty, solved to `tolerance` times the penalty."""
-        progresses = self._progresses
-        deviances = np.empty((len(progresses), len(penalties)))
+    def follow(self, chosen: range, penalties: np.ndarray, tolerance: float) -> np.ndarray:
+        """Some folds' summed held-out deviance at each penalty, solved to `tolerance` times it."""
+        progresses, threads = self._folds.progresses, min(self._threads, len(chosen))
+        deviances = np.zeros((len(progresses), len(penalties)))
         peaks = np.zeros((len(progresses), len(self._basis.subset_kind)))
-        progresses["penalties_done"] = progresses["unsolved_penalty"] = 0
+        progresses["penalties_done"] = 0
 
-        def follow_share(thread: int) -> None:
-            data = self._basis, self._training, self._held_out
-            state = self._stack, progresses, peaks, self._workspaces[thread]
-            follow_paths(*data, *state, thread, self._threads, penalties, tolerance, deviances)
+        def follow_share(thread: int) -> int:
+            data = self._basis, self.training, self._held_out, self._folds, self.workspaces[thread]
+            share = np.arange(chosen.start + thread, chosen.stop, threads)
+            return follow_paths(*data, share, penalties, tolerance, peaks, deviances)
 
-        while min(progresses["penalties_done"].tolist(), default=len(penalties)) < len(penalties):
-            if max(progresses["room"].tolist()) > self._capacity:
-                # As much as any fold can ask for next, so that it is not copied for each.
-                smaller = self._stack
-                self._make_room(room_for(self._capacity))
-                _copy_into(self._stack, smaller)
-                del smaller
-            if self._threads == 1:
-                follow_share(0)
-            else:
-                with ThreadPoolExecutor(self._threads) as pool:
-                    list(pool.map(follow_share, range(self._threads)))
-        if unsolved := max(progresses["unsolved_penalty"].tolist(), default=0):
-            _warn_unconverged(unsolved)
+        def count_unfinished() -> int:
+            if threads < 2:
+                return sum(map(follow_share, range(threads)))
+            with ThreadPoolExecutor(threads) as pool:
+                return sum(pool.map(follow_share, range(threads)))
+
+        while count_unfinished():
+            self._make_room()
+        unsolved = self._folds.progresses["unsolved_penalty"]
+        if np.count_nonzero(unsolved):
+            _warn_unconverged(unsolved.max())
+            unsolved[:] = 0
         return deviances.sum(axis=0)
 
+    def _make_room(self) -> None:
+        """As much as any fold can ask for next, so that the folds are not copied for each."""
+        self._capacity, self.workspaces = room_for(self._capacity), []
+        smaller = self._folds
+        self._folds = _make_folds(self._basis, len(smaller.terms), self._capacity)
+        for target, source in zip(self._folds, smaller, strict=True):
+            target[..., : source.shape[-1]] = source
+        self.workspaces = [
+            _make_workspace(self._basis, self._capacity) for _ in range(self._threads)
+        ]
 
-def _make_stack(basis: Basis, folds: int, width: int) -> ActiveSet:
-    """An active set for each fold, along the first axis of every array."""
-    rows = basis.codes.shape[1]
-    words = 0 if basis.order else rows // WORD
-    coefs, signs, inverse_diagonal = np.zeros((3, folds, width))
-    places = np.empty((folds, width), np.uint32)
+
+def _width(capacity: int) -> int:
+    return -(-(capacity + MARGIN) // BLOCK) * BLOCK
+
+
+def _make_folds(basis: Basis, count: int, capacity: int) -> Folds:
+    width = _width(capacity)
+    numbers, places = np.zeros((3, count, width)), np.empty((count, width), np.uint32)
     places[:] = np.arange(width)
-    return ActiveSet(
-        np.empty((folds, width), np.int64),
-        coefs,
-        signs,
-        aligned_zeros(folds, rows),
-        np.zeros((folds, 1), bool),
-        Factor(aligned_zeros(folds, width, width), inverse_diagonal),
-        Bitsets(
-            places,
-            np.empty((folds, words, width), np.uint64),
-            aligned_zeros(folds, 2 * words, width),
-            np.empty((folds, words, width), np.uint32),
-            np.zeros((folds, words), np.uint32),
-        ),
+    return Folds(
+        START.repeat(count),
+        np.empty((count, width), np.int64),
+        numbers[0],
+        numbers[1],
+        places,
+        aligned_zeros(count, basis.codes.shape[1]),
+        np.zeros((count, 1), bool),
+        numbers[2],
+        # The system gives memory only to the part that is written.
+        np.empty((count, width * width // 2)),
     )
 
 
-def _copy_into(larger: tuple, smaller: tuple) -> None:
-    for target, source in zip(larger, smaller, strict=True):
-        if isinstance(source, tuple):
-            _copy_into(target, source)
-        else:
-            target[tuple(map(slice, source.shape))] = source
-
-
-def _make_workspace(basis: Basis, width: int) -> Workspace:
-    rows, scratch = basis.codes.shape[1], make_scratch(basis)
-    eta, means, residuals, next_eta, spare_rows = aligned_zeros(5, rows)
-    scores, gaps, last_coefs, spare_slots, by_place = aligned_zeros(5, width)
-    tile = aligned_zeros(TILE_LENGTH * basis.order)
-    running = RunningSums(by_place, np.empty(rows // WORD, np.intp), np.empty(rows // WORD))
+def _make_workspace(basis: Basis, capacity: int) -> Workspace:
+    rows, width, scratch = basis.codes.shape[1], _width(capacity), make_scratch(basis)
+    words = 0 if basis.order else rows // WORD
+    by_row, by_slot = aligned_zeros(5, rows), aligned_zeros(5 + 2 * words, width)
     return Workspace(
-        RowFit(eta, means, residuals),
-        next_eta,
-        scores,
-        gaps,
-        np.empty(width, np.int64),
-        last_coefs,
-        make_entrants(basis),
-        Spare(
-            spare_slots, spare_rows, tile, scratch.column, running, make_knot_table(basis, width)
+        # With an odd number of cache lines in a row, a column does not evict itself.
+        upper=aligned_zeros(width, width + LANES),
+        masks=np.empty((words, width), np.uint64),
+        shares=by_slot[5:],
+        mixed=np.empty((words, width), np.uint32),
+        mixed_counts=np.empty(words, np.uint32),
+        fit=RowFit(by_row[0], by_row[1], by_row[2]),
+        next_eta=by_row[3],
+        scores=by_slot[0],
+        gaps=by_slot[1],
+        last_terms=np.empty(width, np.int64),
+        last_coefs=by_slot[2],
+        entrants=make_entrants(basis),
+        spare=Spare(
+            slots=by_slot[3],
+            rows=by_row[4],
+            tile=aligned_zeros(TILE_LENGTH) if basis.order else np.empty(0),
+            column=scratch.column,
+            running=RunningSums(by_slot[4], np.empty(words, np.intp), np.empty(words)),
+            table=make_knot_table(basis, width),
         ),
-        scratch,
+        scratch=scratch,
     )
 
 

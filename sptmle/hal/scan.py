@@ -220,7 +220,7 @@ def _fill_term_sums(basis: Basis, values: np.ndarray, scratch: Scratch, sums: np
             sums[np.uint64(first + offset)] = scratch.sums[offset]
 
 
-def term_sums(basis: Basis, values: np.ndarray) -> np.ndarray:
+def term_sums(basis: Basis, values: np.ndarray, scratch: Scratch) -> np.ndarray:
     sums = np.empty(len(basis.term_row))
-    _fill_term_sums(basis, values, make_scratch(basis), sums)
+    _fill_term_sums(basis, values, scratch, sums)
     return sums

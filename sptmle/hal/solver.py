@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sptmle.hal import cholesky
+from sptmle.hal import bitsets, cholesky
 from sptmle.hal.active_set import (
     ActiveSet,
     Spare,
@@ -24,7 +24,6 @@ from sptmle.hal.active_set import (
     take_step,
 )
 from sptmle.hal.basis import Basis
-from sptmle.hal.bitsets import Bitsets
 from sptmle.hal.entrants import MAX_ENTRANTS, Entrants, find_entrants
 from sptmle.hal.loss import HeldOut, Response, RowFit, fill_curvatures, held_out_deviance, move_fit
 from sptmle.hal.scan import Scratch
@@ -48,9 +47,31 @@ PROGRESS = np.dtype(
 )
 
 
+class Folds(NamedTuple):
+    """What each fold keeps between calls, along the first axis of every array.
+
+    With a thread's unpacked factor and bitsets, which are far larger, it makes an ActiveSet.
+    """
+
+    progresses: np.ndarray
+    terms: np.ndarray
+    coefs: np.ndarray
+    signs: np.ndarray
+    places: np.ndarray
+    curvatures: np.ndarray
+    uses_table: np.ndarray
+    inverse_diagonal: np.ndarray
+    packed_upper: np.ndarray
+
+
 class Workspace(NamedTuple):
     """What a thread needs for the fold that it is on."""
 
+    upper: np.ndarray
+    masks: np.ndarray
+    shares: np.ndarray
+    mixed: np.ndarray
+    mixed_counts: np.ndarray
     fit: RowFit
     next_eta: np.ndarray
     scores: np.ndarray
@@ -74,15 +95,21 @@ START = np.array((1, room_for(1), True, 0, 0.0), PROGRESS)
 
 
 @kernel
-def _rebuild(basis: Basis, active: ActiveSet, size: int, spare: Spare) -> None:
-    """The signs and the columns, from the terms and their coefficients."""
+def _put_columns(basis: Basis, active: ActiveSet, size: int, spare: Spare) -> None:
     for word in range(len(active.columns.mixed_counts)):
         active.columns.mixed_counts[word] = 0
+    for slot in range(size):
+        put_term(basis, active, slot, active.terms[slot], spare)
+
+
+@kernel
+def _rebuild(basis: Basis, active: ActiveSet, size: int, spare: Spare) -> None:
+    """The signs and the columns, from the terms and their coefficients."""
     for slot in range(len(active.terms)):
         active.columns.places[slot] = slot
     for slot in range(size):
         active.signs[slot] = 0.0 if slot == 0 else 1.0 if active.coefs[slot] > 0 else -1.0
-        put_term(basis, active, slot, active.terms[slot], spare)
+    _put_columns(basis, active, size, spare)
 
 
 @kernel
@@ -169,23 +196,25 @@ def _solve(
 
 
 @kernel
-def _of_fold(stack: ActiveSet, fold: int) -> ActiveSet:
-    factor, columns = stack.factor, stack.columns
-    return ActiveSet(
-        stack.terms[fold],
-        stack.coefs[fold],
-        stack.signs[fold],
-        stack.curvatures[fold],
-        stack.uses_table[fold],
-        cholesky.Factor(factor.upper[fold], factor.inverse_diagonal[fold]),
-        Bitsets(
-            columns.places[fold],
-            columns.masks[fold],
-            columns.shares[fold],
-            columns.mixed[fold],
-            columns.mixed_counts[fold],
-        ),
+def _resume(basis: Basis, folds: Folds, fold: int, work: Workspace) -> ActiveSet:
+    """Put a fold's factor and columns in the workspace, as they were when it paused."""
+    active = ActiveSet(
+        folds.terms[fold],
+        folds.coefs[fold],
+        folds.signs[fold],
+        folds.curvatures[fold],
+        folds.uses_table[fold],
+        cholesky.Factor(work.upper, folds.inverse_diagonal[fold]),
+        bitsets.Bitsets(folds.places[fold], work.masks, work.shares, work.mixed, work.mixed_counts),
     )
+    if not folds.progresses[fold]["is_new"]:
+        size = folds.progresses[fold]["size"]
+        cholesky.unpack(folds.packed_upper[fold], size, work.upper)
+        _put_columns(basis, active, size, work.spare)
+        for slot in range(0 if active.uses_table[0] else size):
+            for word in range(len(work.masks)):
+                bitsets.weigh(active.columns, slot, word, active.curvatures)
+    return active
 
 
 @entry_point
@@ -193,24 +222,25 @@ def follow_paths(
     basis: Basis,
     training: Response,
     held_out: HeldOut,
-    stack: ActiveSet,
-    progresses: np.ndarray,
-    peaks: np.ndarray,
+    folds: Folds,
     work: Workspace,
-    first_fold: int,
-    stride: int,
+    chosen: np.ndarray,
     penalties: np.ndarray,
     tolerance: float,
+    peaks: np.ndarray,
     deviances: np.ndarray,
-) -> None:
-    """Record each fold's held-out deviance at each penalty that it has not done.
+) -> int:
+    """Record each chosen fold's held-out deviance at each penalty that it has not done.
 
-    `training`, `stack`, `progresses`, `peaks` and `deviances` have a row for each fold. A fold
-    whose room outgrows the stack is left where it is, for a call with a larger one.
+    `training`, `peaks` and `deviances` have a row for each fold. A fold whose room outgrows the
+    arrays is left where it is, for a call with larger ones. Returns how many were left.
     """
-    capacity = stack.terms.shape[1] - cholesky.MARGIN
-    for fold in range(first_fold, len(progresses), stride):
-        active, progress = _of_fold(stack, fold), progresses[fold]
+    capacity, unfinished = folds.terms.shape[1] - cholesky.MARGIN, 0
+    for fold in chosen:
+        progress = folds.progresses[fold]
+        if progress["penalties_done"] == len(penalties):
+            continue
+        active = _resume(basis, folds, fold, work)
         response = Response(training.binomial, training.weight[fold], training.total[fold])
         is_evaluated = False
         while progress["penalties_done"] < len(penalties) and progress["room"] <= capacity:
@@ -235,3 +265,6 @@ def follow_paths(
             means = work.fit.means
             deviances[fold, done] = held_out_deviance(held_out, fold, training.binomial, means)
             progress["penalties_done"] += 1
+        cholesky.pack(work.upper, progress["size"], folds.packed_upper[fold])
+        unfinished += progress["penalties_done"] < len(penalties)
+    return unfinished

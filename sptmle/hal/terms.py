@@ -10,7 +10,6 @@ import numpy as np
 
 from sptmle.hal.basis import Basis
 from sptmle.hal.knots import KnotLayout, hinge
-from sptmle.hal.scan import term_sums
 
 # A product of steps or of hinges, as (column, knot) pairs.
 Term = tuple[tuple[int, float], ...]
@@ -87,7 +86,7 @@ def indicator(term: Term, X: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=4)
-def _whole_numbers(rows: int, length: int) -> np.ndarray:
+def whole_numbers(rows: int, length: int) -> np.ndarray:
     """Random, and small enough to sum exactly. The padding is zero."""
     numbers = np.zeros(length)
     numbers[:rows] = np.random.default_rng(0).integers(2**52 // length, size=rows) + 1
@@ -95,12 +94,18 @@ def _whole_numbers(rows: int, length: int) -> np.ndarray:
 
 
 def simplest_model(
-    X: np.ndarray, layout: KnotLayout, basis: Basis, numbers: np.ndarray, coefs: np.ndarray
+    X: np.ndarray,
+    layout: KnotLayout,
+    basis: Basis,
+    hashes: np.ndarray,
+    numbers: np.ndarray,
+    coefs: np.ndarray,
 ) -> Model:
     """Name each column by the first term that equals it on the rows X.
 
     Equal columns differ on new rows, such as the treated copy of an untreated row, so the
-    choice must not be left to the solver. Sums of random whole numbers find the copies.
+    choice must not be left to the solver. `hashes`, each term's sum of `whole_numbers`, find the
+    copies.
     """
 
     def term(number: int) -> Term:
@@ -117,8 +122,7 @@ def simplest_model(
 
     ranges = np.column_stack([X.min(axis=0), X.max(axis=0)]) if layout.order else None
     model, starts = Model(float(coefs[0]), [], coefs[:0], ranges), basis.subset_terms.tolist()
-    draws = _whole_numbers(len(X), basis.codes.shape[1])
-    hashes, slack = term_sums(basis, draws), layout.order and _SAME_HEIGHT * draws.sum()
+    slack = layout.order and _SAME_HEIGHT * whole_numbers(len(X), basis.codes.shape[1]).sum()
     merged: dict[int, float] = {}
     for number, coef in zip(numbers[1:].tolist(), coefs[1:].tolist(), strict=True):
         earlier, own = hashes[: number + 1], hashes[number]

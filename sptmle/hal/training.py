@@ -8,15 +8,17 @@ from sptmle.hal.basis import make_basis, neighbour_order
 from sptmle.hal.folds import Split
 from sptmle.hal.knots import NumKnots, hinge, lay_out_knots
 from sptmle.hal.loss import HeldOut, Response
+from sptmle.hal.memory import require_memory
 from sptmle.hal.path import Paths
 from sptmle.hal.scan import term_sums
-from sptmle.hal.terms import Model, simplest_model
+from sptmle.hal.terms import Model, simplest_model, whole_numbers
 
 # How far a score may be from its optimal value, relative to lambda.
-FINAL_TOLERANCE = 1e-9
+FOLD_TOLERANCE, FINAL_TOLERANCE = 1e-4, 1e-9
 # Below this, relative to the outcome's scale, a score or a coefficient is rounding error.
 NEGLIGIBLE = 1e-11
-_NO_ROWS = HeldOut(np.zeros(2, np.intp), np.empty(0, np.intp), np.empty(0), np.empty(0))
+# The first path is on all rows, and the folds' paths follow.
+_ALL_ROWS = range(1)
 
 
 class TrainingData:
@@ -26,76 +28,107 @@ class TrainingData:
         self,
         X: np.ndarray,
         y: np.ndarray,
-        weights: np.ndarray,
+        weights: np.ndarray | None,
         binomial: bool,
         max_degree: int,
         order: int,
         num_knots: NumKnots,
         modifier: int | None,
+        splits: Sequence[Split] = (),
+        threads: int = 1,
     ) -> None:
-        self.centre, self.scale = (0.0, 1.0) if binomial else _centre_and_scale(y[weights > 0])
-        self.y, self._weights, self._binomial = (y - self.centre) / self.scale, weights, binomial
-        self._rows, self._place = _distinct_rows(X, weights)
-        columns = _canonical_columns(X, self.y, weights) if order else None
-        mass = np.bincount(self._place, weights)
+        require_memory(X, max_degree, num_knots, len(splits), modifier)
+        if weights is None:
+            weights = np.ones(len(y))
+        has_weight = np.count_nonzero(weights) == len(y)
+        splits = [s for s in splits if len(s[0]) and (has_weight or weights[s[0]].any())]
+        self._centre, self.scale = (0.0, 1.0) if binomial else _centre_and_scale(y[weights > 0])
+        y = (y - self._centre) / self.scale
+        self._rows, place = _distinct_rows(X, weights)
+        columns = _canonical_columns(X, y, weights) if order else None
+        mass = np.bincount(place, weights)
         self._layout = lay_out_knots(
             self._rows, mass, max_degree, num_knots, modifier, order, columns
         )
-        self.basis = make_basis(self._rows, self._layout)
-        self._everything = self._responses([np.arange(len(y))])
-        _, (weight,), (total,) = self._everything
-        weight, total = weight / weight.sum(), total / weight.sum()
-        scores = term_sums(self.basis, total - weight * total.sum())
+        self._basis = make_basis(self._rows, self._layout)
+
+        tests = [place[:0], *(test for _, test in splits)]
+        samples = [np.arange(len(y)), *(train for train, _ in splits), *tests]
+        weight, total = _row_sums(samples, place, weights, y, self._basis.codes.shape[1])
+        count = len(tests)
+        training = Response(binomial, weight[:count], total[:count])
+        self._paths = Paths(
+            self._basis, training, _held_out(weight[count:], total[count:]), threads
+        )
+        self._folds = range(1, count)
+        held_out = np.concatenate(tests)
+        self._held_out_weight = weights[held_out].sum()
+        self._held_out_squares = 0.0 if binomial else weights[held_out] @ y[held_out] ** 2
+
+        weight, total = self._paths.training.weight[0], self._paths.training.total[0]
+        scores = self._term_sums(total - weight * total.sum())
         self.largest_penalty = float(np.abs(scores).max(initial=0.0))
 
-    def _responses(self, samples: Sequence[np.ndarray]) -> Response:
-        """With a row for each sample of the data's rows."""
-        shape = len(samples), self.basis.codes.shape[1]
-        rows = np.concatenate([self._place[:0], *samples])
-        starts = np.arange(0, shape[0] * shape[1], shape[1])
-        cells = starts.repeat([len(sample) for sample in samples]) + self._place[rows]
-        weights = self._weights[rows]
-        sums = [
-            np.bincount(cells, v, shape[0] * shape[1]) for v in (weights, weights * self.y[rows])
-        ]
-        return Response(self._binomial, *(np.asarray(v, float).reshape(shape) for v in sums))
+    def _term_sums(self, values: np.ndarray) -> np.ndarray:
+        return term_sums(self._basis, values, self._paths.workspaces[0].scratch)
 
-    def paths(self, splits: Sequence[Split], threads: int) -> Paths:
-        _, weight, total = self._responses([test for _, test in splits])
-        folds, rows = np.nonzero(weight)
-        starts = folds.searchsorted(np.arange(len(splits) + 1))
-        held_out = HeldOut(starts, rows.copy(), weight[folds, rows], total[folds, rows])
-        return Paths(self.basis, self._responses([train for train, _ in splits]), held_out, threads)
+    def follow_folds(self, penalties: np.ndarray) -> np.ndarray:
+        """The summed held-out deviance, but for a constant, at the next penalties."""
+        return self._paths.follow(self._folds, penalties, FOLD_TOLERANCE)
+
+    def mean_deviances(self, summed: np.ndarray) -> np.ndarray:
+        """In the outcome's own units."""
+        return (summed + self._held_out_squares) * self.scale**2 / (self._held_out_weight or np.nan)
 
     def models(self, penalties: np.ndarray) -> Iterator[Model]:
         """The exact fit on all rows at each of some decreasing penalties."""
-        path, reached = Paths(self.basis, self._everything, _NO_ROWS, 1), self.largest_penalty
-        for penalty in penalties:
+        paths, reached = self._paths, self.largest_penalty
+        hashes = self._term_sums(whole_numbers(len(self._rows), self._basis.codes.shape[1]))
+        for penalty in penalties.tolist():
             if reached > max(penalty, NEGLIGIBLE):
                 # Halving the penalty is quicker than the grid's short steps, or than one long one.
-                path.follow(reached * 0.5 ** np.arange(1, np.log2(reached / penalty)), 1e-2)
-                path.follow(np.array([penalty]), FINAL_TOLERANCE)
+                halves = reached * 0.5 ** np.arange(1, np.log2(reached / penalty))
+                if len(halves):
+                    paths.follow(_ALL_ROWS, halves, 1e-2)
+                paths.follow(_ALL_ROWS, np.array([penalty]), FINAL_TOLERANCE)
                 reached = penalty
-            terms, coefs = path.solution(0)
+            terms, coefs = paths.solution(0)
             kept = np.abs(coefs) > NEGLIGIBLE
             kept[0] = True
             terms, coefs = terms[kept], coefs[kept] * self.scale
-            coefs[0] += self.centre
-            yield simplest_model(self._rows, self._layout, self.basis, terms, coefs)
+            coefs[0] += self._centre
+            yield simplest_model(self._rows, self._layout, self._basis, hashes, terms, coefs)
+
+
+def _row_sums(
+    samples: list[np.ndarray], place: np.ndarray, weights: np.ndarray, y: np.ndarray, length: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each sample of rows, each distinct row's weight and its weighted sum of outcomes."""
+    rows, size = np.concatenate(samples), len(samples) * length
+    cells = np.arange(0, size, length).repeat([*map(len, samples)]) + place[rows]
+    weight, total = (np.bincount(cells, values[rows], size) for values in (weights, weights * y))
+    return weight.reshape(-1, length), total.reshape(-1, length)
+
+
+def _held_out(weight: np.ndarray, total: np.ndarray) -> HeldOut:
+    cells, length = (weight > 0).ravel().nonzero()[0], weight.shape[1]
+    starts = cells.searchsorted(np.arange(0, weight.size + 1, length))
+    return HeldOut(starts, cells % length, weight.take(cells), total.take(cells))
 
 
 def _distinct_rows(X: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct rows with any weight, in an order of their own, and each row's place there."""
     rows = weights.nonzero()[0]
+    # NumPy is much quicker along the long axis, so the work is on columns.
     if X.shape[1]:
-        rows = rows[np.lexsort(X[rows].T)]
-    ordered = X[rows]
-    is_first = np.concatenate([[True], (ordered[1:] != ordered[:-1]).any(axis=1)])
-    distinct = ordered[is_first]
-    order = neighbour_order(distinct)
+        rows = rows[np.lexsort(X.T.take(rows, axis=1))]
+    columns, is_first = X.T.take(rows, axis=1), np.ones(len(rows), bool)
+    is_first[1:] = (columns[:, 1:] != columns[:, :-1]).any(axis=0)
+    columns = columns.compress(is_first, axis=1)
+    order = neighbour_order(columns.T)
     place = np.zeros(len(X), np.intp)
     place[rows] = order.argsort()[is_first.cumsum() - 1]
-    return np.asfortranarray(distinct[order]), place
+    return columns.take(order, axis=1).T, place
 
 
 def _canonical_columns(X: np.ndarray, y: np.ndarray, weights: np.ndarray) -> list[int]:

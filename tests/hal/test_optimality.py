@@ -12,7 +12,7 @@ from sptmle.hal.basis import DIRECT, GRID, RUN, SWEEP, make_basis
 from sptmle.hal.folds import make_splits
 from sptmle.hal.knots import lay_out_knots
 from sptmle.hal.lasso import LassoFit, fit_lasso, lasso_path
-from sptmle.hal.scan import term_sums
+from sptmle.hal.scan import make_scratch, term_sums
 
 pytestmark = pytest.mark.filterwarnings("error")
 both_orders = pytest.mark.parametrize("order", [0, 1])
@@ -150,7 +150,7 @@ def test_every_kind_of_scan_matches_the_matrix_product():
     layout = lay_out_knots(X, np.ones(n), 3, None, None)
     basis = make_basis(X, layout)
     values = np.append(rng.normal(size=n), np.zeros(basis.codes.shape[1] - n))
-    sums = term_sums(basis, values)
+    sums = term_sums(basis, values, make_scratch(basis))
     assert set(basis.subset_kind) == {GRID, RUN, SWEEP, DIRECT}
     for number, subset in enumerate(layout.subsets):
         terms = slice(*basis.subset_terms[number : number + 2])
@@ -166,7 +166,7 @@ def test_every_kind_of_scan_matches_the_matrix_of_hinges(num_knots):
     layout = lay_out_knots(X, np.ones(n), 3, num_knots, None, order=1)
     basis = make_basis(X, layout)
     values = np.append(rng.normal(size=n), np.zeros(basis.codes.shape[1] - n))
-    sums = term_sums(basis, values)
+    sums = term_sums(basis, values, make_scratch(basis))
     assert set(basis.subset_kind) >= ({GRID, DIRECT} if num_knots else {RUN, SWEEP, DIRECT})
     for number, subset in enumerate(layout.subsets):
         terms, matrix = slice(*basis.subset_terms[number : number + 2]), 1.0
