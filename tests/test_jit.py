@@ -97,7 +97,7 @@ CHANGES = {
     "a class is renamed": "del codegen.JITCodeLibrary",
     "a pass is dropped": """
 import llvmlite.binding as llvm
-del llvm.newpassmanagers.NewPassManager.add_global_dead_code_eliminate_pass
+del llvm.ModulePassManager.add_global_dead_code_eliminate_pass
 """,
 }
 
@@ -145,7 +145,7 @@ def test_the_digest_follows_kernels_wherever_they_lie(tmp_path):
     first = digest_of_kernels(tmp_path)
     moved.parent.mkdir(parents=True)
     kernel.rename(moved)
-    (tmp_path / "caller.py").write_text("from sptmle.jit import cache_folder")
+    (tmp_path / "caller.py").write_text("from sptmle.jit import kernel")
     assert digest_of_kernels(tmp_path) == first
     moved.write_text("\n@kernel\ndef one(): return 2")
     assert digest_of_kernels(tmp_path) != first
