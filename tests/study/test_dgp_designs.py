@@ -268,6 +268,11 @@ def test_the_risk_by_the_horizon(outcome):
     assert isnan(assert_truth(dgp, risks[1] - risks[0]).bound)
 
 
+def test_a_horizon_without_censoring_is_pointed_out():
+    assert "has no censoring" in read().warnings[0]
+    assert read(**TIMES).warnings == read(horizon=None).warnings == []
+
+
 def test_a_lognormal_time_has_an_odds_ratio():
     dgp = read("odds_ratio", horizon=1, **TIMES | {"outcome": "lognormal(A * qnorm(0.8), 1)"})
     assert_truth(dgp, 0.25, "odds_ratio")
@@ -337,8 +342,8 @@ def joint(formula):
         ({"sampled": "1 + B"}, "must be above 0 and at most 1, but it can be 2"),
         ({"sampled": "bernoulli(0.5)"}, "cannot hold a draw"),
         ({"sampled": "1e-9"}, "too slow to draw"),
-        ({"subgroup": "W"}, "subgroup: it must be 0 or 1"),
-        ({"subgroup": "B == 2"}, "holds hardly anyone"),
+        ({"subgroup": "W"}, "subgroup condition: it must be 0 or 1"),
+        ({"subgroup": "B == 2"}, "holds for hardly anyone"),
         ({"subgroup": "A == 1"}, "A cannot be used here"),
         (joint("mvnormal(0, 1)"), r"write mvnormal\(mean, sd, correlation\)"),
         (joint("mvnormal(0, 1, -0.6)"), "not positive definite"),

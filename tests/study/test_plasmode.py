@@ -188,3 +188,11 @@ def test_a_column_that_is_no_covariate_must_be_left_out(plasmode, cohort, column
     with pytest.raises(InputError, match=message):
         plasmode(cohort.assign(**{column: range(101)}))
     assert plasmode(covariates=["age"]).shape(50)[1] == 1
+
+
+def test_a_column_of_text_can_stratify_a_trial(plasmode):
+    trial = plasmode(
+        treatment="bernoulli(0.5)", randomization={"block_size": 2, "strata": ["city"]}
+    )
+    arms = trial.draw(1, 300).table().groupby("stratum").A
+    assert arms.ngroups == 3 and (abs(2 * arms.sum() - arms.size()) <= 1).all()

@@ -5,7 +5,7 @@ from typing import Any
 
 from sptmle.errors import InputError
 from sptmle.study.context import Context
-from sptmle.study.dgps import generated, structural, structural_schema
+from sptmle.study.dgps import generated, structural_entry, structural_schema
 from sptmle.study.dgps.base import DGP
 
 # The JSON schema of each key that some kind takes.
@@ -14,7 +14,7 @@ KEYS = structural_schema.KEYS | generated.KEYS
 
 def expand_dgp(entry: str | Mapping[str, Any], context: Context) -> Sequence[DGP]:
     if isinstance(entry, str) or not entry.keys() & generated.KEYS:
-        return structural.expand(entry, context)
+        return structural_entry.expand(entry, context)
     if "generate" not in entry:
         key = min(entry.keys() & generated.KEYS)
         raise InputError(

@@ -1,5 +1,6 @@
 """Checks the formulas of a DGP's entry, and builds its process from them."""
 
+import ast
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
@@ -19,13 +20,15 @@ from sptmle.study.formula.names import (
 )
 from sptmle.study.formula.parse import Node, parse
 from sptmle.study.formula.process import MAX_DRAWS, FormulaProcess
-from sptmle.study.formula.syntax import names_in
+from sptmle.study.formula.syntax import names_in, syntax_tree
 
 
 class Written(NamedTuple):
     text: str
     # Which of A and Y it may use.
     follows: tuple[str, ...] = ()
+    # Whether it only sorts rows into groups, as a column of text can.
+    groups: bool = False
 
 
 @dataclass(frozen=True)
@@ -68,10 +71,12 @@ class Definition:
         self._check_parameters(parameters, columns)
         known = dict.fromkeys([*drawn, *columns, SAMPLE_SIZE])
         trees = {}
-        for place, (text, follows) in self.formulas().items():
+        for place, (text, follows, groups) in self.formulas().items():
             usable = known | dict.fromkeys(follows) if follows else known
             with at_place(place):
-                trees[place] = parse(text, usable, parameters, cohort.labels if cohort else {})
+                is_grouping = groups and isinstance(syntax_tree(text), ast.Name)
+                labels = cohort.labels if cohort and not is_grouping else {}
+                trees[place] = parse(text, usable, parameters, labels)
         process = FormulaProcess(
             dict(zip(drawn, trees.values(), strict=False)),
             tuple(self.latent),

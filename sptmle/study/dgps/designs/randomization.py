@@ -60,7 +60,10 @@ class Randomization(Design):
     def _strata(self) -> dict[str, Written]:
         texts = expand_ranges(self._blocks.get("strata", ()))
         texts = [text for text in texts if not (self._within_clusters and text == CLUSTER)]
-        return {f"randomization stratum {i}": Written(text) for i, text in enumerate(texts, 1)}
+        return {
+            f"randomization stratum {i}": Written(text, groups=True)
+            for i, text in enumerate(texts, 1)
+        }
 
     def formulas(self) -> dict[str, Written]:
         return (

@@ -13,7 +13,7 @@ from sptmle.study.formula.distributions import require
 from sptmle.study.formula.process import FormulaProcess
 from sptmle.study.seeds import derive_seed, uniforms
 
-CHANCE = "the chance in sampled"
+CHANCE = "chance of being sampled"
 # Below this share of the population, a replicate would draw for minutes.
 SMALLEST_SHARE = 1e-5
 # For one batch of candidates.

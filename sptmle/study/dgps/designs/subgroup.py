@@ -11,7 +11,7 @@ from sptmle.study.dgps.designs.base import FORMULA, Design, Units, holds, probe,
 from sptmle.study.formula.definition import Written
 from sptmle.study.formula.process import FormulaProcess
 
-MEMBER = "the subgroup"
+MEMBER = "subgroup condition"
 ADVICE = "Write a condition on covariates, such as sex == 1 or age > 65."
 
 
@@ -30,7 +30,7 @@ class Subgroup(Design):
         members = holds(probe(process, extremes=False), MEMBER, ADVICE)
         if members.all() or not members.any():
             whom = "nearly everyone" if members.any() else "hardly anyone"
-            raise InputError(f"{MEMBER}: it holds {whom}. {ADVICE}")
+            raise InputError(f"{MEMBER}: it holds for {whom}. {ADVICE}")
 
     def recorded(self, units: Units, sample: Sample) -> Sample:
         return replace(sample, subgroups=holds(units, MEMBER, ADVICE).astype(np.intp))
