@@ -136,7 +136,7 @@ def test_the_manual_shows_valid_studies_and_the_whole_language(study, write):
     entries = [entry for block in yaml_blocks("dgps.md") for entry in yaml.safe_load(block)]
     dgps = study(dgps=entries, horizon=2).dgps
     truths = [dgp.truth("ate", None, 50).value for dgp in dgps]
-    assert truths == pytest.approx([1, 1, 1, -0.1611, 0.5], abs=1e-4)
+    assert truths == pytest.approx([1, 0.5, 1, 1, -0.1611], abs=1e-4)
     page = (ROOT / "docs" / "dgps.md").read_text(encoding="utf-8")
     assert [name for name in [*map(signature, DISTRIBUTIONS), *FUNCTIONS] if name not in page] == []
 
