@@ -18,10 +18,10 @@ from pathlib import Path
 
 import yaml
 
+from sptmle.estimators.warmup import warm_up
 from sptmle.study.config import load_study
 from sptmle.study.replicate import run_replicate
 from sptmle.sweep import snakefile, workflow_root
-from sptmle.sweep.run.warm import warm_up_in_turn
 from sptmle.sweep.run.workers import ONE_THREAD
 from sptmle.sweep.store.cells import Block, whole_blocks
 
@@ -83,11 +83,11 @@ def main() -> None:
     parser.add_argument("--replicates", type=int, help="default: enough for 5.5 minutes")
     options = parser.parse_args()
     os.environ.update(ONE_THREAD)
-    warm_up_in_turn()
+    warm_up()
     with tempfile.TemporaryDirectory() as name:
         folder, replicates = Path(name), options.replicates
         if replicates is None:
-            with ProcessPoolExecutor(1, get_context("spawn"), warm_up_in_turn) as pool:
+            with ProcessPoolExecutor(1, get_context("spawn"), warm_up) as pool:
                 trial = sum(pool.map(compute, tasks_of(write_study(folder, TRIAL_REPLICATES))))
             replicates = round(330 * options.cores * TRIAL_REPLICATES / trial)
         study = write_study(folder, replicates)

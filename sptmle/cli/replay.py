@@ -52,9 +52,9 @@ def run(arguments: argparse.Namespace) -> int:
     from sptmle.cli.columns import aligned
     from sptmle.reporting.formatting import printable
     from sptmle.study.replicate import Trial
-    from sptmle.sweep.run.warm import warm_up_in_turn
+    from sptmle.sweep.run.isolation import use_one_thread
 
-    warm_up_in_turn()
+    use_one_thread()
     # Nothing shields this process, so that a debugger works. A crash then shows its place.
     faulthandler.enable(2)
     trial = Trial(cell.seed, cell.dgp, cell.n, replicate)

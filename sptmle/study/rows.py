@@ -7,6 +7,7 @@ from typing import Any, get_args, get_type_hints
 import pyarrow as pa
 
 from sptmle.estimators.records import Diagnostics, Estimate
+from sptmle.study.arrow_columns import column_of
 
 INTERVAL_FIELDS = ("estimate", "se", "ci_low", "ci_high")
 # Before the name of a plug-in's other output, which may be the name of a column of ours.
@@ -70,7 +71,11 @@ def schema_with_extras(columns: Iterable[str]) -> pa.Schema:
 
 
 def table_of(rows: list[dict[str, Any]]) -> pa.Table:
-    return pa.Table.from_pylist(rows, schema_with_extras(set().union(*rows)))
+    schema = schema_with_extras(set().union(*rows))
+    columns = [
+        column_of([row.get(name) for row in rows], schema.field(name).type) for name in schema.names
+    ]
+    return pa.Table.from_arrays(columns, schema=schema)
 
 
 def conformed(rows: pa.Table, schema: pa.Schema) -> pa.Table:

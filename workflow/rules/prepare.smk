@@ -24,17 +24,3 @@ rule truths:
         "Computing the true values"
     run:
         RUN.call(log[0], steps.compute_truths)
-
-
-rule warm_up:
-    input:
-        rules.plan.output,
-    output:
-        touch(PATHS.receipt("warm_up")),
-    log:
-        PATHS.log("warm_up"),
-    localrule: True
-    message:
-        "Loading the solver"
-    run:
-        RUN.call(log[0], steps.warm_up)

@@ -6,7 +6,6 @@ for n in RUN.plan.study.sample_sizes:
             f"simulate_n{n}"
         input:
             rules.truths.output,
-            rules.warm_up.output,
         output:
             PATHS.batch_receipt(n, "{dgp}", "{replicates}"),
         log:

@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 
 from sptmle.atomic import atomic_path
 from sptmle.errors import InputError
+from sptmle.study.arrow_columns import column_of
 from sptmle.study.config import Study
 from sptmle.study.rows import EXTRA, OPTIONAL_SCHEMA, ROW_SCHEMA, conformed, schema_with_extras
 from sptmle.sweep.gather.provenance import write_provenance
@@ -18,15 +19,17 @@ from sptmle.sweep.store.cells import Block, whole_blocks
 from sptmle.sweep.store.revisions import changed_inputs, input_digests, read_history, write_history
 from sptmle.sweep.store.truths import truth_key
 
-LABELS = [
-    pa.field("dgp", pa.string()),
-    pa.field("n", pa.int64()),
-    ROW_SCHEMA.field("replicate"),
-    pa.field("estimator", pa.string()),
-    pa.field("estimand", pa.string()),
-    pa.field("arm", pa.string()),
-    pa.field("truth", pa.float64()),
-]
+LABELS = pa.schema(
+    [
+        pa.field("dgp", pa.string()),
+        pa.field("n", pa.int64()),
+        ROW_SCHEMA.field("replicate"),
+        pa.field("estimator", pa.string()),
+        pa.field("estimand", pa.string()),
+        pa.field("arm", pa.string()),
+        pa.field("truth", pa.float64()),
+    ]
+)
 NO_ANSWER = "the estimator gave no result for this estimand on this replicate"
 
 
@@ -54,7 +57,7 @@ def aggregate(study: Study) -> None:
                     f"A block file of {block.cell.dgp.name!r} at n = {block.cell.n} was removed or "
                     "damaged during the run. The next run computes it again."
                 )
-            rows = conformed(stored.rows, stored_schema).take(stored.positions.ravel())
+            rows = conformed(stored.rows, stored_schema).take(_indices(stored.positions.ravel()))
             rows = _labelled(block, rows.combine_chunks(), truths[truth_key(block.cell)]["truth"])
             if "unanswered" in rows.column_names:
                 rows = _answered(rows, len(block.estimators))
@@ -63,6 +66,10 @@ def aggregate(study: Study) -> None:
                 writer.write_table(final, row_group_size=len(rows))
             computed_with += [each for each in stored.versions if each not in computed_with]
     write_provenance(study, truths, computed_with)
+
+
+def _indices(positions: np.ndarray) -> pa.Array:
+    return column_of(positions, pa.int64())
 
 
 def _require_steady_inputs(study: Study) -> None:
@@ -92,7 +99,7 @@ def _columns_in_use(study: Study) -> set[str]:
                 offered.update(pq.ParquetFile(file, pre_buffer=False).schema.names)
         if unsure := offered - names - set(ROW_SCHEMA.names):
             stored = read_cell(study.results, block)
-            rows = stored.rows.take(stored.positions[stored.positions >= 0])
+            rows = stored.rows.take(_indices(stored.positions[stored.positions >= 0]))
             present = unsure.intersection(rows.column_names)
             names |= {name for name in present if rows[name].null_count < len(rows)}
     return names
@@ -100,8 +107,8 @@ def _columns_in_use(study: Study) -> set[str]:
 
 def _final_names(stored: pa.Schema, has_arms: bool) -> dict[str, str]:
     """An extra goes by its own name, unless that might be taken for another column's."""
-    names = {label.name: label.name for label in LABELS if has_arms or label.name != "arm"}
-    ours = {*ROW_SCHEMA.names, *OPTIONAL_SCHEMA.names, *(label.name for label in LABELS)}
+    names = {name: name for name in LABELS.names if has_arms or name != "arm"}
+    ours = {*ROW_SCHEMA.names, *OPTIONAL_SCHEMA.names, *LABELS.names}
     for name in stored.names:
         own = name.removeprefix(EXTRA)
         names[name] = name if own in ours or own.startswith(EXTRA) else own
@@ -113,16 +120,21 @@ def _labelled(block: Block, rows: pa.Table, truth: float | None) -> pa.Table:
     """A cell's rows, with today's names. A row's own truth comes before the DGP's."""
     cell, count = block.cell, len(rows)
     columns = dict(zip(rows.column_names, rows.columns, strict=True))
-    names = pa.array([estimator.name for estimator in block.estimators])
-    truths = columns.get("truth", pa.nulls(count, pa.float64()))
-    labels = {
-        "dgp": pa.repeat(cell.dgp.name, count),
-        "n": pa.repeat(cell.n, count),
-        "estimator": names.take(np.tile(np.arange(len(names)), len(block.replicates))),
-        "estimand": pa.repeat(cell.estimand, count),
-        "arm": pa.repeat(pa.scalar(cell.arm, pa.string()), count),
-        "truth": truths.fill_null(nan if truth is None else truth),
+    names = column_of([estimator.name for estimator in block.estimators], pa.string())
+    shared: dict[str, object] = {
+        "dgp": cell.dgp.name,
+        "n": cell.n,
+        "estimand": cell.estimand,
+        "arm": cell.arm,
     }
+    shared["truth"] = nan if truth is None else truth
+    labels = {
+        name: pa.repeat(column_of([value], LABELS.field(name).type)[0], count)
+        for name, value in shared.items()
+    }
+    labels["estimator"] = names.take(_indices(np.arange(count) % len(names)))
+    if "truth" in columns:
+        labels["truth"] = columns["truth"].fill_null(labels["truth"])
     return pa.table(columns | labels)
 
 

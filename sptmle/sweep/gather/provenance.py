@@ -7,7 +7,7 @@ from sptmle.atomic import atomic_path
 from sptmle.study.config import Study
 from sptmle.study.plugins.function import UserFunction, plugins_in
 from sptmle.sweep.store.blocks import FORMAT_VERSION
-from sptmle.sweep.store.cells import Cell, whole_blocks
+from sptmle.sweep.store.cells import Cell, entries_of, whole_blocks
 from sptmle.sweep.store.revisions import Revisions, input_digests
 from sptmle.sweep.store.stages import source_digest
 from sptmle.sweep.store.truths import FIELDS, truth_key
@@ -43,7 +43,7 @@ def design_of(study: Study) -> dict[str, Any]:
 
 def study_digest(study: Study, revisions: Revisions) -> str:
     """It changes whenever the final files would, but for the replicates that are computed."""
-    keys = [each.fingerprint for each in (*study.dgps, *study.estimators)]
+    keys = [each.fingerprint for each in entries_of(study)]
     keys += sorted({truth_key(block.cell) for block in whole_blocks(study, {})})
     return source_digest([design_of(study), [[key, revisions.get(key)] for key in keys]])
 
@@ -102,7 +102,7 @@ def _all_functions(study: Study) -> list[UserFunction]:
 def _describe(
     plugin: UserFunction, study: Study, digests: dict[str, dict[str, str | None]]
 ) -> dict[str, Any]:
-    users = [e.fingerprint for e in (*study.dgps, *study.estimators) if plugin in e.plugins]
+    users = [e.fingerprint for e in entries_of(study) if plugin in e.plugins]
     return {
         "plugin": plugin.reference,
         "fingerprint": plugin.fingerprint,

@@ -7,8 +7,6 @@ from contextlib import closing
 from dataclasses import replace
 
 from sptmle.study.config import Study
-from sptmle.study.dgps.base import DGP
-from sptmle.study.estimators.entries import Estimator
 from sptmle.study.plugins.function import plugins_in
 from sptmle.sweep.recheck import notes
 from sptmle.sweep.recheck.comparison import Comparer, Difference, Findings
@@ -16,7 +14,7 @@ from sptmle.sweep.recheck.probes import Subject, probes_of, subject_of
 from sptmle.sweep.recheck.twins import require_equal_twins
 from sptmle.sweep.run.workers import Workers
 from sptmle.sweep.store.blocks import block_files, read_block
-from sptmle.sweep.store.cells import whole_blocks
+from sptmle.sweep.store.cells import entries_of, whole_blocks
 from sptmle.sweep.store.recorded_files import files_of
 from sptmle.sweep.store.revisions import (
     Revision,
@@ -46,7 +44,7 @@ def _with_recorded_files(study: Study) -> Study:
     for wanted in whole_blocks(study) if plugins_in(*study.dgps, *study.estimators) else ():
         for path in block_files(study.results, wanted):
             if (block := read_block(path, wanted.cell)) and block.recorded_files:
-                for entry in wanted.cell.dgp, *wanted.estimators:
+                for entry in entries_of(replace(study, dgps=(wanted.cell.dgp,))):
                     found = files_of(block.recorded_files, entry.plugins)
                     inputs.setdefault(entry.fingerprint, set()).update(found)
     return replace(study, inputs={key: tuple(sorted(paths)) for key, paths in inputs.items()})
@@ -63,7 +61,7 @@ class _Recheck:
 
     def follow_inputs(self) -> None:
         study, digests = self._study, input_digests(self._study)
-        entries: list[DGP | Estimator] = [*study.dgps, *study.estimators]
+        entries = entries_of(study)
         is_new = not (study.results / "blocks").exists()
         changes: dict[tuple[str, ...], list[Subject]] = defaultdict(list)
         for subject in dict.fromkeys(subject_of(e) for e in entries if e.fingerprint in digests):

@@ -7,14 +7,13 @@ from sptmle.study.config import Study
 from sptmle.study.dgps.base import DGP
 from sptmle.study.estimators.entries import Estimator
 from sptmle.sweep.recheck.comparison import Comparer
-from sptmle.sweep.store.cells import Batch, Cell, whole_blocks
+from sptmle.sweep.store.cells import Batch, Cell, entries_of, whole_blocks
 from sptmle.sweep.store.numbers import first_difference
 
 
 def require_equal_twins(study: Study, comparer: Comparer) -> None:
     first: dict[str, DGP | Estimator] = {}
-    entries: list[DGP | Estimator] = [*study.dgps, *study.estimators]
-    for entry in entries:
+    for entry in entries_of(study):
         twin = first.setdefault(entry.fingerprint, entry)
         if [each.folder for each in twin.plugins] != [each.folder for each in entry.plugins]:
             cases = [_first_row(study, each) for each in (twin, entry)]

@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Callable, Generator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,6 @@ from sptmle.study.rows import failure_row, table_of
 from sptmle.sweep.plan.gaps import gaps_in
 from sptmle.sweep.run.estimates import run_steps, steps_of
 from sptmle.sweep.run.isolation import NO_STEP, ChildLost, sandbox
-from sptmle.sweep.run.warm import warm_up_in_turn
 from sptmle.sweep.run.workers import TRIES, JobError
 from sptmle.sweep.store.blocks import Computed, write_batch
 from sptmle.sweep.store.cells import Batch
@@ -38,7 +38,6 @@ class Computation:
 
     def run(self) -> Generator[None, None, None]:
         """Compute the batch, and yield several times a second on the way."""
-        warm_up_in_turn()
         batch = self._batch
         while self.finished < len(batch.replicates):
             arguments = batch, self.finished, set(self._rows)
@@ -48,6 +47,8 @@ class Computation:
                     yield
             except ChildLost as loss:
                 self._accept(self._failures(loss))
+                if sandbox().watch.position.uses_numba:
+                    _load_kernels()
                 yield
 
     def take(self) -> Computed:
@@ -106,6 +107,14 @@ class Computation:
             batch.replicates[place], f"the {'estimator' if column else 'DGP'} {cause}"
         )
         return [(step, row) for step in ([loss.step] if column else self._steps(place))]
+
+
+@cache
+def _load_kernels() -> None:
+    """Children that are forked from now on start with them, so a crash costs milliseconds."""
+    from sptmle.estimators.warmup import warm_up
+
+    warm_up()
 
 
 def compute_rows(batch: Batch, run_id: str | None = None) -> Computed:

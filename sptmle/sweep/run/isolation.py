@@ -8,6 +8,7 @@ import ctypes
 import faulthandler
 import mmap
 import os
+import resource
 import signal
 import sys
 import threading
@@ -16,13 +17,16 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
+from math import inf
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from typing import Any, NoReturn
 
 import psutil
+from threadpoolctl import threadpool_limits
 
 from sptmle.sweep.run.workers import (
+    ONE_THREAD,
     JobError,
     current_log,
     end_silently_on_interrupt,
@@ -66,7 +70,13 @@ class ChildLost(Exception):
 
 
 class _Position(ctypes.Structure):
-    _fields_ = (("step", ctypes.c_int64), ("is_paused", ctypes.c_bool))
+    _fields_ = (
+        ("step", ctypes.c_int64),
+        # When the present pause began, or 0, and how long the earlier ones lasted.
+        ("paused_at", ctypes.c_double),
+        ("paused_seconds", ctypes.c_double),
+        ("uses_numba", ctypes.c_bool),
+    )
 
 
 class Watch:
@@ -74,6 +84,20 @@ class Watch:
 
     def __init__(self) -> None:
         self.position = _Position.from_buffer(mmap.mmap(-1, ctypes.sizeof(_Position)))
+
+    def now(self) -> float:
+        """A clock that stands still in a pause. Both processes may read it."""
+        position = self.position
+        return (position.paused_at or time.monotonic()) - position.paused_seconds
+
+    def pause(self) -> None:
+        self.position.paused_at = time.monotonic()
+
+    def resume(self) -> None:
+        position = self.position
+        if position.paused_at:
+            position.paused_seconds += time.monotonic() - position.paused_at
+            position.paused_at = 0
 
 
 class Sandbox:
@@ -86,7 +110,8 @@ class Sandbox:
     ) -> Iterator[list[Any]]:
         """Bundles of what `steps(watch, *arguments)` yields, and an empty one at every tick."""
         position = self.watch.position
-        position.step, position.is_paused = NO_STEP, False
+        position.step = NO_STEP
+        self.watch.resume()
         pid, connection = self._child = self._child or self._fork()
         tick = min(TICK_SECONDS, timeout / 4)
         # Counted in ticks, not by the clock, which runs on while a job is suspended.
@@ -104,7 +129,7 @@ class Sandbox:
                 if psutil.Process(pid).status() == psutil.STATUS_ZOMBIE:
                     raise EOFError
                 before, step = step, position.step
-                ticks = ticks + (not position.is_paused) if step == before != NO_STEP else 0
+                ticks = ticks + (not position.paused_at) if step == before != NO_STEP else 0
                 if ticks * tick >= timeout:
                     os.kill(pid, signal.SIGUSR1)  # The log then shows where it was.
                     connection.poll(tick / 5)
@@ -118,6 +143,15 @@ class Sandbox:
         finally:
             if kind != "last":
                 self.close()
+
+    def peak_megabytes(self) -> float:
+        """The most memory that a child has taken, and what the programs that it runs take now."""
+        ((peak,),) = filter(None, self.stream(_peak_bytes, timeout=inf))
+        assert self._child is not None
+        for program in psutil.Process(self._child[0]).children(recursive=True):
+            with suppress(psutil.Error):
+                peak += program.memory_info().rss
+        return max(peak, *_peak_bytes(self.watch, resource.RUSAGE_CHILDREN)) / 2**20
 
     def close(self) -> None:
         if self._child is not None:
@@ -133,6 +167,7 @@ class Sandbox:
         ours, theirs = Pipe()
         parent = os.getpid()
         _flush()
+        use_one_thread()
         pid = os.fork()
         if pid == 0:
             ours.close()
@@ -143,6 +178,10 @@ class Sandbox:
 
 # A process has one, which it keeps from job to job.
 sandbox = cache(Sandbox)
+
+
+def _peak_bytes(watch: Watch, of: int = resource.RUSAGE_SELF) -> Iterator[int]:
+    yield resource.getrusage(of).ru_maxrss * (1 if sys.platform == "darwin" else 2**10)
 
 
 def _serve(connection: Connection, watch: Watch, parent: int) -> NoReturn:
@@ -176,6 +215,13 @@ def _answer(connection: Connection, watch: Watch) -> None:
     watch.position.step = NO_STEP
     _flush()
     connection.send(message)
+
+
+@cache
+def use_one_thread() -> None:
+    """More would fight for the cores, and could change a sum's last bit."""
+    os.environ.update(ONE_THREAD)
+    threadpool_limits(1)
 
 
 def _flush() -> None:

@@ -1,8 +1,5 @@
 """Time a few replicates of a study before it is cut into jobs. Their rows are not kept."""
 
-import resource
-import sys
-import time
 from collections import defaultdict
 from contextlib import closing
 from statistics import median_low
@@ -10,7 +7,6 @@ from statistics import median_low
 from sptmle.sweep.plan.forecast import Forecast, work_of
 from sptmle.sweep.run.compute import Computation
 from sptmle.sweep.run.isolation import sandbox
-from sptmle.sweep.run.warm import warm_up_in_turn
 from sptmle.sweep.run.workers import JobError
 from sptmle.sweep.store.cells import Batch
 
@@ -24,10 +20,9 @@ LEAST_CELLS = 2
 
 
 def measure(gaps: list[Batch]) -> Forecast:
-    warm_up_in_turn()
-    forecast, started = Forecast(), time.monotonic()
+    forecast, started = Forecast(), _now()
     for count, gap in enumerate(_most_telling_first(gaps)):
-        is_late = count >= LEAST_CELLS and time.monotonic() - started > BUDGET_SECONDS
+        is_late = count >= LEAST_CELLS and _now() - started > BUDGET_SECONDS
         if is_late or forecast.is_lower_bound:
             break
         try:
@@ -35,10 +30,13 @@ def measure(gaps: list[Batch]) -> Forecast:
         except JobError:
             continue  # The job will say so, unless its node has what this host lacks.
         forecast.add(gap, seconds)
-    sandbox().close()
-    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-    forecast.megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
+    forecast.megabytes = sandbox().peak_megabytes()
     return forecast
+
+
+def _now() -> float:
+    """It leaves out what a process does only once, such as imports and compiling."""
+    return sandbox().watch.now()
 
 
 def _most_telling_first(gaps: list[Batch]) -> list[Batch]:
@@ -55,15 +53,15 @@ def _most_telling_first(gaps: list[Batch]) -> list[Batch]:
 
 
 def _time(gap: Batch) -> tuple[float, bool]:
-    """A replicate's seconds, and whether it is a lower bound. The first may include imports."""
+    """A replicate's seconds, and whether it is a lower bound."""
     times: list[float] = []
     for replicate, enough in zip(gap.replicates, ENOUGH_SECONDS, strict=False):
-        started = time.monotonic()
+        started = _now()
         with closing(Computation(gap.on(range(replicate, replicate + 1))).run()) as running:
             for _ in running:
-                if time.monotonic() - started > PATIENCE_SECONDS:
+                if _now() - started > PATIENCE_SECONDS:
                     return (median_low(times), False) if times else (PATIENCE_SECONDS, True)
-        times.append(time.monotonic() - started)
+        times.append(_now() - started)
         if sum(times) > enough:
             break
     return median_low(times), False

@@ -7,12 +7,6 @@ from sptmle.sweep.store.cells import Batch, Cell
 from sptmle.sweep.store.numbers import Numbers
 
 
-def warm_up(study: Study) -> None:
-    from sptmle.sweep.run.warm import warm_up_in_turn
-
-    warm_up_in_turn()
-
-
 def measure(gaps: list[Batch]) -> Forecast:
     from sptmle.sweep.run import pilot
 

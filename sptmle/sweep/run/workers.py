@@ -13,10 +13,11 @@ import threading
 import time
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
+from importlib import import_module
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
-from queue import Empty, LifoQueue
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from sptmle.errors import InputError
 
@@ -25,6 +26,7 @@ ONE_THREAD = dict.fromkeys(
 )
 # A process that is killed from outside gets this many tries in all.
 TRIES = 3
+PRELOADED = "sptmle.sweep.run.compute"
 T = TypeVar("T")
 _log: str | None = None
 
@@ -58,19 +60,39 @@ def python_command(function: Callable[..., None], *arguments: str | int) -> list
     return [sys.executable, "-c", code]
 
 
+class _Worker(NamedTuple):
+    process: subprocess.Popen
+    connection: Connection
+
+
 class Workers:
     """Gives each calling thread a process to itself, and keeps it for the next caller."""
 
     def __init__(self) -> None:
-        self._idle: LifoQueue[tuple[subprocess.Popen, Connection]] = LifoQueue()
+        self._idle: list[_Worker] = []
+        self._starting: set[_Worker] = set()
+        self._waiting = 0
+        self._change = threading.Condition()
+
+    def start_one(self) -> None:
+        """Start a process, which makes its imports while the caller does something else."""
+        ours, theirs = Pipe()
+        with theirs:
+            process = subprocess.Popen(
+                python_command(serve, theirs.fileno(), os.getpid()),
+                stdin=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                env=os.environ | ONE_THREAD,
+            )
+        worker = _Worker(process, ours)
+        with self._change:
+            self._starting.add(worker)
+        threading.Thread(target=self._admit, args=[worker], daemon=True).start()
 
     def call(self, log: str | None, function: Callable[..., T], *arguments: object) -> T:
         """Run a function in a worker, whose output is appended to `log` if there is one."""
         for _ in range(TRIES):
-            try:
-                process, connection = self._idle.get_nowait()
-            except Empty:
-                process, connection = _start()
+            process, connection = worker = self._take()
             try:
                 connection.send((log, function, arguments))
                 result, failure = connection.recv()
@@ -78,29 +100,46 @@ class Workers:
                 if process.wait() == -signal.SIGKILL:
                     continue
                 break
-            self._idle.put((process, connection))
+            with self._change:
+                self._idle.append(worker)
+                self._change.notify()
             if failure is not None:
                 raise JobError(failure)
             return result
         raise JobError(_obituary(process.returncode))
 
     def close(self) -> None:
-        while not self._idle.empty():
-            process, connection = self._idle.get()
-            connection.close()
-            process.wait()
+        with self._change:
+            for worker in self._starting:
+                worker.process.kill()
+            self._change.wait_for(lambda: not self._starting)
+            idle, self._idle = self._idle, []
+        for worker in idle:
+            worker.connection.close()
+        for worker in idle:
+            worker.process.wait()
 
+    def _take(self) -> _Worker:
+        """Whichever is free first: a new process, or one that finishes its call before that."""
+        with self._change:
+            self._waiting += 1
+            try:
+                while not self._idle:
+                    if len(self._starting) < self._waiting:
+                        self.start_one()
+                    self._change.wait()
+            finally:
+                self._waiting -= 1
+            return self._idle.pop()
 
-def _start() -> tuple[subprocess.Popen, Connection]:
-    ours, theirs = Pipe()
-    with theirs:
-        process = subprocess.Popen(
-            python_command(serve, theirs.fileno(), os.getpid()),
-            stdin=subprocess.DEVNULL,
-            pass_fds=[theirs.fileno()],
-            env=os.environ | ONE_THREAD,
-        )
-    return process, ours
+    def _admit(self, worker: _Worker) -> None:
+        # If it has died, its first call finds that out.
+        with suppress(EOFError, ConnectionError):
+            worker.connection.recv()
+        with self._change:
+            self._starting.remove(worker)
+            self._idle.insert(0, worker)
+            self._change.notify_all()
 
 
 def _obituary(status: int) -> str:
@@ -116,7 +155,10 @@ def serve(descriptor: int, parent: int) -> None:
     end_silently_on_interrupt()
     threading.Thread(target=exit_when_orphaned, args=[parent], daemon=True).start()
     connection = Connection(descriptor)
+    with suppress(Exception):  # The call that needs it will say what is wrong.
+        import_module(PRELOADED)
     try:
+        connection.send("ready")
         while True:
             connection.send(_attempt(*connection.recv()))
     except (EOFError, ConnectionError):

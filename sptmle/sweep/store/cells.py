@@ -119,6 +119,10 @@ def whole_blocks(study: Study, tokens: Tokens | None = None) -> Iterator[Block]:
         yield from batch.blocks
 
 
+def entries_of(study: Study) -> list[DGP | Estimator]:
+    return [*study.dgps, *study.estimators]
+
+
 def distinct(study: Study) -> Study:
     """Entries that differ only by name share their results, so the first stands for them all."""
     dgps = {each.fingerprint: each for each in reversed(study.dgps)}
