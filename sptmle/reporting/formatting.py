@@ -47,19 +47,19 @@ def measure_text(row: Row, measure: str) -> str:
     return f"{value} ({mcse})" if mcse else value
 
 
-def caveat(rows: list[Row], design: StudyRecord) -> str:
+def caveat(rows: list[Row], study: StudyRecord) -> str:
     """What a reader of these rows' measures must know, if anything."""
     notes = []
-    if not all(design.targets[row["dgp"], row["estimand"]].truth_precise for row in rows):
+    if not all(study.targets[row["dgp"], row["estimand"]].truth_precise for row in rows):
         notes.append("imprecise truth")
     if failures := sum(row["failures"] for row in rows):
         notes.append(f"{failures} failed")
     return "; ".join(notes)
 
 
-def imprecise_truths(design: StudyRecord, estimand: str, typeset: Callable[[str], str]) -> str:
+def imprecise_truths(study: StudyRecord, estimand: str, typeset: Callable[[str], str]) -> str:
     """A sentence for a table's caption, if any truth missed its precision."""
-    names = [dgp for dgp in design.dgps if not design.targets[dgp, estimand].truth_precise]
+    names = [dgp for dgp in study.dgps if not study.targets[dgp, estimand].truth_precise]
     if len(names) > 3:
         return f" The truth is imprecise for {len(names)} DGPs, which the report names."
     return f" The truth is imprecise for {', '.join(map(typeset, names))}." if names else ""

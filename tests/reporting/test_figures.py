@@ -36,8 +36,8 @@ def grid(strengths, shifts):
 
 
 def test_points_bars_and_references_sit_at_their_values(generate):
-    rows, design = summarised(generate(sizes=[200, 50], estimators=["tmle"]))
-    bias, variance, _, coverage = strips.sample_size_strips(rows, design)[0].panels
+    rows, study = summarised(generate(sizes=[200, 50], estimators=["tmle"]))
+    bias, variance, _, coverage = strips.sample_size_strips(rows, study)[0].panels
     point, row = bias.series[0].points[0], rows[1]
     values = row["bias"] + row["bias_mcse"] * np.array([0, -1.96, 1.96])
     assert point.x == bias.x_axis.position(50)
@@ -104,16 +104,16 @@ def test_failures_and_an_imprecise_truth_travel_with_the_figure_and_the_exports(
         replicates=3,
         columns=lambda *_: {"estimate": [0.4, 0.6, None]},
     )
-    rows, design = summarised(results)
-    figure = figures.draw_page(strips.sample_size_strips(rows, design), design)
+    rows, study = summarised(results)
+    figure = figures.draw_page(strips.sample_size_strips(rows, study), study)
     assert "imprecise truth; 2 failed" in [text.get_text() for text in figure.texts]
     for export in "performance.md", "performance.tex":
         assert "The truth is imprecise for rough." in (results / export).read_text()
 
 
 def test_a_grid_is_sliced_along_each_parameter_that_varies(generate, monkeypatch):
-    rows, design = summarised(generate(dgps=["linear", *grid([3, 1, 2], [0])], sizes=[50, 100]))
-    found, left_out = strips.parameter_strips(rows, design)
+    rows, study = summarised(generate(dgps=["linear", *grid([3, 1, 2], [0])], sizes=[50, 100]))
+    found, left_out = strips.parameter_strips(rows, study)
     titles = [f"grid against strength, at shift = 0, n = {n}" for n in (50, 100)]
     assert ([strip.title for strip in found], left_out) == (titles, 0)
     panel = found[0].panels[0]
@@ -121,7 +121,7 @@ def test_a_grid_is_sliced_along_each_parameter_that_varies(generate, monkeypatch
     weakest = next(row for row in rows if row["strength"] == 1)
     assert panel.series[0].points[0].y == panel.y_axis.position(weakest["bias"])
     monkeypatch.setattr(strips, "MAX_PARAMETER_STRIPS", 1)
-    assert strips.parameter_strips(rows, design)[1] == 1
+    assert strips.parameter_strips(rows, study)[1] == 1
 
 
 def test_the_pdf_pages_through_every_dgp_and_then_the_grid(generate, monkeypatch):
@@ -169,11 +169,11 @@ def test_chosen_measures_are_the_panels_and_have_their_own_references(generate):
 
 def test_nothing_leaves_the_page_when_names_are_long(generate):
     names = [f"aipw[outcome_covariates=W{k},propensity_covariates=right]" for k in range(10)]
-    rows, design = summarised(
+    rows, study = summarised(
         generate(estimators=names, estimand={"ate": {}}, measures=MEASURE_NAMES)
     )
     with matplotlib.style.context(figures._RC):
-        figure = figures.draw_page(strips.sample_size_strips(rows, design), design)
+        figure = figures.draw_page(strips.sample_size_strips(rows, study), study)
         extent = figure.get_tightbbox()
     assert figure.bbox_inches.contains(*extent.min)
     assert figure.bbox_inches.contains(*extent.max)
@@ -182,9 +182,9 @@ def test_nothing_leaves_the_page_when_names_are_long(generate):
 
 def test_names_stay_text_in_the_figure(generate):
     results = generate(dgps=["$\\nonsense{$"], estimators=["_hidden", "$x$", "中"])
-    rows, design = summarised(results)
+    rows, study = summarised(results)
     figures.write_figures(results)
-    figure = figures.draw_page(strips.sample_size_strips(rows, design), design)
+    figure = figures.draw_page(strips.sample_size_strips(rows, study), study)
     texts = {text.get_text() for text in figure.findobj(Text)}
     assert {"$\\nonsense{$", "_hidden", "$x$", "(U+4E2D)"} <= texts
 

@@ -72,13 +72,13 @@ class Panel:
 
 
 def make_panel(
-    rows: list[Row], design: StudyRecord, measure: str, x_label: str, x_axis: Axis
+    rows: list[Row], study: StudyRecord, measure: str, x_label: str, x_axis: Axis
 ) -> Panel:
     """`rows` are those of performance.csv, each with its value on the x axis as `x`."""
     rows = sorted((row for row in rows if not isnan(row[measure])), key=lambda row: row["x"])
-    references = _references(rows, design, measure)
+    references = _references(rows, study, measure)
     y_axis = _y_axis(rows, measure, [y for line in references for _, y in line])
-    rows = _side_by_side(rows, design, measure, x_axis)
+    rows = _side_by_side(rows, study, measure, x_axis)
     for row in rows:
         row["shown"] = y_axis.low <= row[measure] <= y_axis.high
     beyond = [row for row in rows if not row["shown"]]
@@ -110,9 +110,9 @@ def make_panel(
     return Panel(MEASURES[measure], x_label, x_axis, y_axis, series, lines, off_scale)
 
 
-def _side_by_side(rows: list[Row], design: StudyRecord, measure: str, x_axis: Axis) -> list[Row]:
+def _side_by_side(rows: list[Row], study: StudyRecord, measure: str, x_axis: Axis) -> list[Row]:
     """Adds each estimator's `index`, and a position `at` that keeps error bars apart."""
-    indices = {name: index for index, name in enumerate(design.estimators)}
+    indices = {name: index for index, name in enumerate(study.estimators)}
     present = sorted(group_by(rows, "estimator"), key=indices.__getitem__)
     places = sorted({x_axis.position(row["x"]) for row in rows})
     gap = min((right - left for left, right in pairwise(places)), default=1.0)
@@ -162,7 +162,7 @@ def _error_bar(row: Row, measure: str) -> tuple[float, float]:
 
 
 def _references(
-    rows: list[Row], design: StudyRecord, measure: str
+    rows: list[Row], study: StudyRecord, measure: str
 ) -> list[list[tuple[float, float]]]:
     kind = MEASURES[measure].reference
     if kind in ("bound", "root_bound"):
@@ -170,7 +170,7 @@ def _references(
         line = [(x, bound) for x, bound in bounds.items() if SMALLEST < bound < LARGEST]
         line = line if kind == "bound" else [(x, sqrt(bound)) for x, bound in line]
         return [line] if line else []
-    nominal = sorted({design.level(row["estimator"]) for row in rows})
+    nominal = sorted({study.level(row["estimator"]) for row in rows})
     levels = {
         "level": nominal,
         "size": [1 - level for level in nominal],

@@ -57,32 +57,32 @@ _RC = {"font.size": 7, "font.family": "DejaVu Sans", "text.parse_math": False, "
 
 def write_figures(results: Path) -> None:
     """Write performance.png and performance.pdf from performance.csv."""
-    design = read_study_record(results)
+    study = read_study_record(results)
     rows = list(read_csv(results / "performance.csv"))
-    by_size = sample_size_strips(rows, design)
-    by_parameter, left_out = parameter_strips(rows, design)
+    by_size = sample_size_strips(rows, study)
+    by_parameter, left_out = parameter_strips(rows, study)
     # "default" keeps a user's matplotlibrc (usetex, say) from changing or breaking the figure.
     with matplotlib.style.context(["default", _RC]):
-        _write_png(results / "performance.png", by_size, design)
+        _write_png(results / "performance.png", by_size, study)
         note = f"{left_out} more slices of the grid are not drawn." if left_out else ""
         with (
             atomic_path(results / "performance.pdf") as temporary,
             PdfPages(temporary, metadata={"CreationDate": None}) as pdf,
         ):
             for strips, page_note in (by_size, ""), (by_parameter, note):
-                for page in _pages(strips, design):
-                    pdf.savefig(draw_page(page, design, page_note))
+                for page in _pages(strips, study):
+                    pdf.savefig(draw_page(page, study, page_note))
 
 
-def _write_png(path: Path, strips: list[Strip], design: StudyRecord) -> None:
+def _write_png(path: Path, strips: list[Strip], study: StudyRecord) -> None:
     """The first DGPs, with every estimand of each."""
-    dgps = len(design.dgps)
+    dgps = len(study.dgps)
     most = min(MAX_PNG_DGPS, max(MAX_PNG_ROWS * dgps // _rows(strips), 1))
     shown = [strip for group in _by_estimand(strips) for strip in group[:most]]
     note = f"The first {most} of {dgps} DGPs; the PDF has all." if dgps > most else ""
     with atomic_path(path) as temporary:
         dpi = 300 if _rows(shown) <= ROWS_PER_PAGE else 200
-        draw_page(shown, design, note).savefig(temporary, dpi=dpi, metadata={"Software": None})
+        draw_page(shown, study, note).savefig(temporary, dpi=dpi, metadata={"Software": None})
 
 
 def _rows(strips: Sequence[Strip]) -> int:
@@ -99,8 +99,8 @@ def _runs(strips: Sequence[Strip], most_rows: int) -> Iterator[Sequence[Strip]]:
         yield from evenly_split(group, max(most_rows // len(group[0].rows), 1))
 
 
-def _pages(strips: Sequence[Strip], design: StudyRecord) -> Iterable[Sequence[Strip]]:
-    room = _PAGE_HEIGHT - _legend(design).height - 4 * _FOOTER_LINE
+def _pages(strips: Sequence[Strip], study: StudyRecord) -> Iterable[Sequence[Strip]]:
+    room = _PAGE_HEIGHT - _legend(study).height - 4 * _FOOTER_LINE
     most = min(ROWS_PER_PAGE, int(room / (_TITLE_HEIGHT + _ROW_HEIGHT)))
     return [strips] if 0 < _rows(strips) <= most else _runs(strips, most)
 
@@ -114,9 +114,9 @@ class _Legend(NamedTuple):
         return 0.12 + _LEGEND_LINE * ceil(len(self.names) / self.columns)
 
 
-def _legend(design: StudyRecord) -> _Legend:
+def _legend(study: StudyRecord) -> _Legend:
     """In as many columns as fit across the page."""
-    names = [_label(spaced_name(name), 100) for name in design.estimators]
+    names = [_label(spaced_name(name), 100) for name in study.estimators]
     font = FontProperties(family="DejaVu Sans", size=7)
     points = [text_to_path.get_text_width_height_descent(name, font, False)[0] for name in names]
     for columns in range(min(len(names), 6), 1, -1):
@@ -126,10 +126,10 @@ def _legend(design: StudyRecord) -> _Legend:
     return _Legend(names, 1)
 
 
-def draw_page(strips: Sequence[Strip], design: StudyRecord, note: str = "") -> Figure:
-    legend = _legend(design)
+def draw_page(strips: Sequence[Strip], study: StudyRecord, note: str = "") -> Figure:
+    legend = _legend(study)
     runs = [strips] if _rows(strips) <= ROWS_PER_PAGE else list(_runs(strips, _ROWS_PER_LEGEND))
-    footer = _footer(strips, design, note)
+    footer = _footer(strips, study, note)
     height = legend.height * len(runs) + sum(map(_height, strips))
     height += 0.13 + _FOOTER_LINE * len(footer)
     figure = Figure(figsize=(_WIDTH, height))
@@ -148,8 +148,8 @@ def _height(strip: Strip) -> float:
     return _TITLE_HEIGHT + _ROW_HEIGHT * len(strip.rows)
 
 
-def _footer(strips: Sequence[Strip], design: StudyRecord, note: str) -> list[str]:
-    caption = design.caption(*dict.fromkeys(strip.estimand for strip in strips))
+def _footer(strips: Sequence[Strip], study: StudyRecord, note: str) -> list[str]:
+    caption = study.caption(*dict.fromkeys(strip.estimand for strip in strips))
     paragraphs = f"{caption}. Bars: ±1.96 Monte Carlo SEs.", key_to_panels(strips), note
     return [line for paragraph in paragraphs for line in textwrap.wrap(paragraph, 155)]
 

@@ -27,15 +27,15 @@ class ZipPlot:
     svg: Markup
 
 
-def distribution_plot(cell: Cell, design: StudyRecord) -> Markup:
+def distribution_plot(cell: Cell, study: StudyRecord) -> Markup:
     """A histogram for each estimator, one above the other on a shared axis."""
-    successes = [cell.runs[name].successes for name in design.estimators]
+    successes = [cell.runs[name].successes for name in study.estimators]
     truth = successes[0].truth
     axis = _shared_axis([replicates.estimate for replicates in successes], truth)
     frame = Frame(width=240, height=_ROW_HEIGHT * len(successes), left=10)
-    bins = 40 if design.provenance["replicates"] >= 200 else 24
+    bins = 40 if study.provenance["replicates"] >= 200 else 24
     parts = []
-    for index, (name, replicates) in enumerate(zip(design.estimators, successes, strict=True)):
+    for index, (name, replicates) in enumerate(zip(study.estimators, successes, strict=True)):
         base = _ROW_HEIGHT * (index + 1) - 1
         counts, _ = np.histogram(replicates.estimate, bins, (axis.low, axis.high))
         # Rounding up keeps a lone outlier visible.
@@ -62,7 +62,7 @@ def _beyond(estimates: np.ndarray, axis: Axis) -> str:
     )
 
 
-def zip_plots(cell: Cell, design: StudyRecord) -> list[ZipPlot]:
+def zip_plots(cell: Cell, study: StudyRecord) -> list[ZipPlot]:
     """For each estimator with intervals, the intervals from safest (bottom) to farthest miss."""
     with_intervals = {
         name: run.successes.take(run.successes.has_interval)
@@ -74,7 +74,7 @@ def zip_plots(cell: Cell, design: StudyRecord) -> list[ZipPlot]:
     ends = [np.concatenate([each.ci_low, each.ci_high]) for each in with_intervals.values()]
     axis = _shared_axis(ends, next(iter(with_intervals.values())).truth, most_ticks=5)
     return [
-        ZipPlot(name, float(each.covers.mean()), _zip_plot(each, axis, design.level(name)))
+        ZipPlot(name, float(each.covers.mean()), _zip_plot(each, axis, study.level(name)))
         for name, each in with_intervals.items()
     ]
 

@@ -41,26 +41,26 @@ def key_to_panels(strips: Sequence[Strip]) -> str:
 
 
 def sample_size_strips(
-    rows: list[Row], design: StudyRecord, measures: Sequence[str] = ()
+    rows: list[Row], study: StudyRecord, measures: Sequence[str] = ()
 ) -> list[Strip]:
-    axis = design_axis(design.sample_sizes, log=True)
+    axis = design_axis(study.sample_sizes, log=True)
     strips = []
-    for target, group in group_by_target(rows, design).items():
+    for target, group in group_by_target(rows, study).items():
         placed = [{**row, "x": row["n"]} for row in group]
         panels = [
-            make_panel(placed, design, measure, "n", axis)
-            for measure in measures or design.figure_measures
+            make_panel(placed, study, measure, "n", axis)
+            for measure in measures or study.figure_measures
         ]
-        title = design.title(target.dgp, target.estimand)
-        strips.append(Strip(title, target.estimand, panels, caveat(group, design)))
+        title = study.title(target.dgp, target.estimand)
+        strips.append(Strip(title, target.estimand, panels, caveat(group, study)))
     return strips
 
 
-def parameter_strips(rows: list[Row], design: StudyRecord) -> tuple[list[Strip], int]:
+def parameter_strips(rows: list[Row], study: StudyRecord) -> tuple[list[Strip], int]:
     """Strips with a parameter on the axis and all else held fixed, and how many were left out."""
     slices: dict[tuple[str, str, str], dict[tuple, list[Row]]] = {}
-    for row in sorted(rows, key=lambda row: design.estimands.index(row["estimand"])):
-        dgp = design.dgps[row["dgp"]]
+    for row in sorted(rows, key=lambda row: study.estimands.index(row["estimand"])):
+        dgp = study.dgps[row["dgp"]]
         for name, value in dgp["parameters"].items():
             fixed = (*(item for item in dgp["parameters"].items() if item[0] != name),)
             by_fixed = slices.setdefault((row["estimand"], dgp["family"], name), {})
@@ -78,10 +78,10 @@ def parameter_strips(rows: list[Row], design: StudyRecord) -> tuple[list[Strip],
             axis = design_axis(values, log=values[0] > 0 and values[-1] > 20 * values[0])
             held = ", ".join(f"{key} = {number(value, 10)}" for key, value in fixed)
             panels = [
-                make_panel(group, design, measure, name, axis) for measure in design.figure_measures
+                make_panel(group, study, measure, name, axis) for measure in study.figure_measures
             ]
-            title = design.title(f"{family} against {name}, at {held}", estimand)
-            strips.append(Strip(title, estimand, panels, caveat(group, design)))
+            title = study.title(f"{family} against {name}, at {held}", estimand)
+            strips.append(Strip(title, estimand, panels, caveat(group, study)))
     return strips, total - len(strips)
 
 

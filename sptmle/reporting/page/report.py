@@ -50,9 +50,9 @@ _COMPARED = ("bias", "abs_bias", "variance", "mse", "coverage", "se_ratio")
 
 def write_report(results: Path) -> None:
     """Write report.html from the estimates, the provenance and the tables."""
-    design = read_study_record(results)
+    study = read_study_record(results)
     rows = list(read_csv(results / "performance.csv"))
-    dgps, sizes = detailed_cells(design)
+    dgps, sizes = detailed_cells(study)
     detailed = {(dgp, n) for dgp in dgps for n in sizes}
     comparisons = group_by_target(
         (
@@ -60,17 +60,17 @@ def write_report(results: Path) -> None:
             for row in read_csv(results / "comparisons.csv")
             if (row["dgp"], row["n"]) in detailed
         ),
-        design,
+        study,
     )
-    by_parameter, slices_left_out = parameter_strips(rows, design)
+    by_parameter, slices_left_out = parameter_strips(rows, study)
     detailed_rows = [row for row in rows if row["dgp"] in dgps]
     write_page(
         results / "report.html",
         "report.html",
         name=results.resolve().name,
-        design=design,
-        config=json.dumps(design.provenance["config"], indent=2, ensure_ascii=False),
-        performance=group_by_target(rows, design),
+        study=study,
+        config=json.dumps(study.provenance["config"], indent=2, ensure_ascii=False),
+        performance=group_by_target(rows, study),
         runs=sum(row["replicates"] for row in rows),
         neediest=max(
             (row for row in rows if not isnan(row["replicates_needed"])),
@@ -78,57 +78,57 @@ def write_report(results: Path) -> None:
             default=None,
         ),
         downloads={name: _download(results / name) for name in _DOWNLOADS},
-        main_strips=sample_size_strips(rows, design),
+        main_strips=sample_size_strips(rows, study),
         efficiency_strips=sample_size_strips(
-            detailed_rows, design, ("variance_to_bound", "se_ratio", "ci_width")
+            detailed_rows, study, ("variance_to_bound", "se_ratio", "ci_width")
         ),
         parameter_strips=by_parameter,
         slices_left_out=slices_left_out,
         detailed_dgps=dgps,
         detailed_sizes=sizes,
         comparisons=comparisons,
-        compared=_compared(design, comparisons),
-        **_from_replicates(results, design, detailed),
+        compared=_compared(study, comparisons),
+        **_from_replicates(results, study, detailed),
         **_HELPERS,
     )
 
 
-def _compared(design: StudyRecord, comparisons: dict[Target, list[Row]]) -> Sequence[str]:
+def _compared(study: StudyRecord, comparisons: dict[Target, list[Row]]) -> Sequence[str]:
     """The chosen measures that have a paired difference, or else the usual ones."""
     columns = next((rows[0] for rows in comparisons.values()), {})
     chosen = [
         measure
-        for name in design.chosen_measures
+        for name in study.chosen_measures
         for measure in (("bias", "abs_bias") if name in ("bias", "relative_bias") else (name,))
         if f"{measure}_difference_mcse" in columns
     ]
     return list(dict.fromkeys(chosen)) or _COMPARED
 
 
-def detailed_cells(design: StudyRecord) -> tuple[list[str], list[int]]:
+def detailed_cells(study: StudyRecord) -> tuple[list[str], list[int]]:
     """The DGPs and sample sizes that get plots of replicates and paired comparisons.
 
     In a large study the sizes are thinned first, down to the smallest and the largest.
     """
-    estimators = len(design.estimators)
+    estimators = len(study.estimators)
     cells = min(MAX_DETAILED_RUNS // estimators, MAX_COMPARISONS // estimators**2)
-    cells //= len(design.estimands)
-    sizes = spread(design.sample_sizes, max(cells // len(design.dgps), 2))
-    return spread(list(design.dgps), max(cells // len(sizes), 1)), sizes
+    cells //= len(study.estimands)
+    sizes = spread(study.sample_sizes, max(cells // len(study.dgps), 2))
+    return spread(list(study.dgps), max(cells // len(sizes), 1)), sizes
 
 
-def _from_replicates(results: Path, design: StudyRecord, detailed: set[tuple]) -> dict[str, Any]:
+def _from_replicates(results: Path, study: StudyRecord, detailed: set[tuple]) -> dict[str, Any]:
     """All that needs single replicates, in one pass over them."""
     distributions, zips, diagnostics = defaultdict(list), defaultdict(list), defaultdict(list)
     failures = FailureTally()
-    for cell in read_cells(results, design, DIAGNOSTIC_COLUMNS):
+    for cell in read_cells(results, study, DIAGNOSTIC_COLUMNS):
         failures.add(cell)
         for estimator, run in cell.runs.items():
             row = {"n": cell.n, "estimator": estimator, "failures": len(run.failures)}
             diagnostics[cell.target].append(row | {"summaries": summarise(run)})
         if (cell.target.dgp, cell.n) in detailed and cell.target.truth is not None:
-            distributions[cell.target].append((cell.n, distribution_plot(cell, design)))
-            if plots := zip_plots(cell, design):
+            distributions[cell.target].append((cell.n, distribution_plot(cell, study)))
+            if plots := zip_plots(cell, study):
                 zips[cell.target].append((cell.n, plots))
     parts: dict[str, dict] = {
         "distributions": distributions,
@@ -137,7 +137,7 @@ def _from_replicates(results: Path, design: StudyRecord, detailed: set[tuple]) -
     }
     return {
         **{
-            name: {target: part[target] for target in design.targets.values() if target in part}
+            name: {target: part[target] for target in study.targets.values() if target in part}
             for name, part in parts.items()
         },
         "failures": failures.counts.total(),

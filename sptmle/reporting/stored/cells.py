@@ -60,7 +60,7 @@ class Cell:
 
 
 def read_cells(
-    results: Path, design: StudyRecord, diagnostics: Sequence[str] = ()
+    results: Path, study: StudyRecord, diagnostics: Sequence[str] = ()
 ) -> Iterator[Cell]:
     path = require_file(results / "estimates.parquet")
     columns = [*_KEY_COLUMNS, *_ESTIMATE_COLUMNS, *diagnostics]
@@ -69,10 +69,10 @@ def read_cells(
             stored = [name for name in columns if name in file.schema_arrow.names]
             for group in range(file.num_row_groups):
                 table = file.read_row_group(group, columns=stored, use_threads=False)
-                dgp, n, estimand = _only(table, "dgp"), _only(table, "n"), design.estimands[0]
+                dgp, n, estimand = _only(table, "dgp"), _only(table, "n"), study.estimands[0]
                 if "estimand" in stored:
                     estimand = _only(table, "estimand")
-                target = design.targets.get((dgp, estimand))
+                target = study.targets.get((dgp, estimand))
                 if target is None or n is None:
                     raise damaged(path)
                 yield Cell(target, n, _runs(table, target, diagnostics))

@@ -50,12 +50,12 @@ def group_by(rows: Iterable[Row], column: str) -> dict[Any, list[Row]]:
     return groups
 
 
-def group_by_target(rows: Iterable[Row], design: StudyRecord) -> dict[Target, list[Row]]:
+def group_by_target(rows: Iterable[Row], study: StudyRecord) -> dict[Target, list[Row]]:
     """In the design's order, and without the targets that have no rows."""
-    groups: dict[tuple[str, str], list[Row]] = {key: [] for key in design.targets}
+    groups: dict[tuple[str, str], list[Row]] = {key: [] for key in study.targets}
     for row in rows:
         groups[row["dgp"], row["estimand"]].append(row)
-    return {design.targets[key]: group for key, group in groups.items() if group}
+    return {study.targets[key]: group for key, group in groups.items() if group}
 
 
 def _encode(value: str | float) -> str:

@@ -10,15 +10,15 @@ MAX_ROWS = 250
 
 
 def performance_text(results: Path) -> str:
-    design = read_study_record(results)
+    study = read_study_record(results)
     by_estimand = group_by(read_csv(results / "performance.csv"), "estimand")
     most = MAX_ROWS // len(by_estimand)
-    return "\n\n".join(_table(rows, most, design) for rows in by_estimand.values())
+    return "\n\n".join(_table(rows, most, study) for rows in by_estimand.values())
 
 
-def _table(rows: list[Row], most: int, design: StudyRecord) -> str:
+def _table(rows: list[Row], most: int, study: StudyRecord) -> str:
     """One estimand's rows."""
-    shown, left_out, columns = rows[:most], rows[most:], ("failures", *design.figure_measures)
+    shown, left_out, columns = rows[:most], rows[most:], ("failures", *study.figure_measures)
 
     def cells(row: Row) -> list[str]:
         measures = [measure_text(row, measure) or "-" for measure in columns]
@@ -26,9 +26,9 @@ def _table(rows: list[Row], most: int, design: StudyRecord) -> str:
 
     header = ["n", "Estimator", *(LABELS[measure] for measure in columns)]
     widths = [max(map(len, column)) for column in zip(header, *map(cells, shown), strict=True)]
-    lines = [f"{design.caption(rows[0]['estimand'])}. Monte Carlo SEs in parentheses."]
-    for target, group in group_by_target(shown, design).items():
-        title = printable(design.title(target.dgp, target.estimand))
+    lines = [f"{study.caption(rows[0]['estimand'])}. Monte Carlo SEs in parentheses."]
+    for target, group in group_by_target(shown, study).items():
+        title = printable(study.title(target.dgp, target.estimand))
         note = "" if target.truth_precise else " (its truth is imprecise)"
         lines += ["", title + note, _aligned(header, widths)]
         lines += [_aligned(cells(row), widths) for row in group]

@@ -30,25 +30,25 @@ _NAME_WIDTH = 34
 _KEPT_TOGETHER = 24
 
 
-def latex_tables(rows: list[Row], design: StudyRecord) -> str:
+def latex_tables(rows: list[Row], study: StudyRecord) -> str:
     tables = [
-        _table(f"tab:{estimand.replace('_', '-')}-{label}", title, group, columns, design)
+        _table(f"tab:{estimand.replace('_', '-')}-{label}", title, group, columns, study)
         for estimand, group in group_by(rows, "estimand").items()
-        for label, (title, columns) in _layout(group, design).items()
+        for label, (title, columns) in _layout(group, study).items()
     ]
     return "\n".join(["% Needs \\usepackage{booktabs,longtable}", *tables])
 
 
-def _layout(rows: list[Row], design: StudyRecord) -> Layout:
+def _layout(rows: list[Row], study: StudyRecord) -> Layout:
     """The chosen measures, in as few tables as fit the page."""
-    if not design.chosen_measures:
+    if not study.chosen_measures:
         return _DEFAULT_LAYOUT
-    columns = ("failures", *design.chosen_measures)
+    columns = ("failures", *study.chosen_measures)
     widths = {
         column: 2 + max(len(LABELS[column]), *(len(measure_text(row, column)) for row in rows))
         for column in columns
     }
-    room = _PAGE_WIDTH - 8 - min(max(map(len, ["Estimator", *design.estimators])), _NAME_WIDTH)
+    room = _PAGE_WIDTH - 8 - min(max(map(len, ["Estimator", *study.estimators])), _NAME_WIDTH)
     for most in range(len(columns), 1, -1):
         parts = evenly_split(columns, most)
         if all(sum(map(widths.__getitem__, part)) <= room for part in parts):
@@ -62,7 +62,7 @@ def _layout(rows: list[Row], design: StudyRecord) -> Layout:
 
 
 def _table(
-    label: str, title: str, rows: list[Row], columns: Sequence[str], design: StudyRecord
+    label: str, title: str, rows: list[Row], columns: Sequence[str], study: StudyRecord
 ) -> str:
     header = ["$n$", "Estimator", *(LABELS[column] for column in columns)]
     head = rf"\toprule {' & '.join(header)} \\ \midrule"
@@ -72,7 +72,7 @@ def _table(
         # A table wider than the text stays centred, and takes from both margins.
         r"\setlength{\LTleft}{0pt plus 1fill minus 1fill}\setlength{\LTright}{\LTleft}",
         rf"\begin{{longtable}}{{rl{'r' * len(columns)}}}",
-        rf"\caption{{{_caption(title, rows[0]['estimand'], design)}}}\label{{{label}}} \\",
+        rf"\caption{{{_caption(title, rows[0]['estimand'], study)}}}\label{{{label}}} \\",
         rf"{head} \endfirsthead",
         rf"{span}{{l}}{{\tablename~\thetable, continued}} \\ {head} \endhead",
         r"\bottomrule \endfoot",
@@ -89,12 +89,12 @@ def _table(
     return "\n".join([*lines, r"\end{longtable}", r"\endgroup", ""])
 
 
-def _caption(title: str, estimand: str, design: StudyRecord) -> str:
+def _caption(title: str, estimand: str, study: StudyRecord) -> str:
     scale = ", on the log scale" if estimand in RATIOS else ""
     return (
         f"{title} for {ESTIMAND_NAMES[estimand].phrase}{scale}, over "
-        f"{design.provenance['replicates']} replicates. Monte Carlo standard errors in parentheses."
-        f"{imprecise_truths(design, estimand, latex_name)}"
+        f"{study.provenance['replicates']} replicates. Monte Carlo standard errors in parentheses."
+        f"{imprecise_truths(study, estimand, latex_name)}"
     )
 
 

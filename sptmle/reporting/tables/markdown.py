@@ -13,19 +13,19 @@ def markdown_text(text: str) -> str:
     return re.sub(special, r"\\\g<0>", printable(text))
 
 
-def markdown_tables(rows: list[Row], design: StudyRecord) -> str:
-    return "\n".join(_table(*item, design) for item in group_by(rows, "estimand").items())
+def markdown_tables(rows: list[Row], study: StudyRecord) -> str:
+    return "\n".join(_table(*item, study) for item in group_by(rows, "estimand").items())
 
 
-def _table(estimand: str, rows: list[Row], design: StudyRecord) -> str:
-    measures, parameters = ("failures", *design.table_measures), design.parameters
+def _table(estimand: str, rows: list[Row], study: StudyRecord) -> str:
+    measures, parameters = ("failures", *study.table_measures), study.parameters
     header = ["DGP", *map(markdown_text, parameters), "n", "Estimator"]
     lines = [
         [*header, *(LABELS[measure] for measure in measures)],
         [":--", *["--:"] * len(parameters), "--:", ":--", *["--:"] * len(measures)],
     ]
     for row in rows:
-        values = design.dgps[row["dgp"]]["parameters"]
+        values = study.dgps[row["dgp"]]["parameters"]
         lines.append(
             [
                 markdown_text(row["dgp"]),
@@ -36,5 +36,5 @@ def _table(estimand: str, rows: list[Row], design: StudyRecord) -> str:
             ]
         )
     table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
-    caption = f"{design.caption(estimand)}. Monte Carlo standard errors in parentheses."
-    return f"{caption}{imprecise_truths(design, estimand, markdown_text)}\n\n{table}"
+    caption = f"{study.caption(estimand)}. Monte Carlo standard errors in parentheses."
+    return f"{caption}{imprecise_truths(study, estimand, markdown_text)}\n\n{table}"

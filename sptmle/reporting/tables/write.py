@@ -45,22 +45,22 @@ _LATER_COMPARISON_COLUMNS = _with_differences("empirical_se", "rmse", "rejection
 
 def write_tables(results: Path) -> None:
     """Write performance.csv, performance.md, performance.tex and comparisons.csv."""
-    design = read_study_record(results)
-    rows = [row for cell in read_cells(results, design) for row in _performance(cell, design)]
-    header = _header(PERFORMANCE_COLUMNS, _LATER_PERFORMANCE_COLUMNS, design)
+    study = read_study_record(results)
+    rows = [row for cell in read_cells(results, study) for row in _performance(cell, study)]
+    header = _header(PERFORMANCE_COLUMNS, _LATER_PERFORMANCE_COLUMNS, study)
     write_csv(results / "performance.csv", header, rows)
     for name, export in ("performance.md", markdown_tables), ("performance.tex", latex_tables):
         with atomic_path(results / name) as temporary:
-            temporary.write_text(export(rows, design), encoding="utf-8")
+            temporary.write_text(export(rows, study), encoding="utf-8")
     # These grow with the square of the number of estimators, so they are never all in memory.
-    pairs = (row for cell in read_cells(results, design) for row in _comparisons(cell, design))
-    header = _header(COMPARISON_COLUMNS, _LATER_COMPARISON_COLUMNS, design)
+    pairs = (row for cell in read_cells(results, study) for row in _comparisons(cell, study))
+    header = _header(COMPARISON_COLUMNS, _LATER_COMPARISON_COLUMNS, study)
     write_csv(results / "comparisons.csv", header, pairs)
 
 
-def _header(first: list[str], later: list[str], design: StudyRecord) -> dict[str, str]:
+def _header(first: list[str], later: list[str], study: StudyRecord) -> dict[str, str]:
     """Of a parameter and a column with one name, the one that a study could have first keeps it."""
-    taken, parameters = {*PERFORMANCE_COLUMNS, *COMPARISON_COLUMNS}, design.parameters
+    taken, parameters = {*PERFORMANCE_COLUMNS, *COMPARISON_COLUMNS}, study.parameters
     return {
         **{name: name for name in first},
         **{_key(name): _key(name) if name in taken else name for name in parameters},
@@ -72,8 +72,8 @@ def _key(parameter: str) -> str:
     return f"parameter:{parameter}"
 
 
-def _cell_columns(cell: Cell, design: StudyRecord) -> Row:
-    target, values = cell.target, design.dgps[cell.target.dgp]["parameters"]
+def _cell_columns(cell: Cell, study: StudyRecord) -> Row:
+    target, values = cell.target, study.dgps[cell.target.dgp]["parameters"]
     return {
         "dgp": target.dgp,
         "n": cell.n,
@@ -81,12 +81,12 @@ def _cell_columns(cell: Cell, design: StudyRecord) -> Row:
         "scale": "log" if target.log_scale else "identity",
         "truth": nan if target.truth is None else target.truth,
         "efficiency_bound": nan if target.efficiency_bound is None else target.efficiency_bound,
-        **{_key(name): values.get(name, nan) for name in design.parameters},
+        **{_key(name): values.get(name, nan) for name in study.parameters},
     }
 
 
-def _performance(cell: Cell, design: StudyRecord) -> Iterator[Row]:
-    shared = _cell_columns(cell, design)
+def _performance(cell: Cell, study: StudyRecord) -> Iterator[Row]:
+    shared = _cell_columns(cell, study)
     efficient_variance = shared["efficiency_bound"] / cell.n
     truth_error = cell.target.truth_error or 0.0
     if cell.target.log_scale and cell.target.truth:
@@ -100,17 +100,17 @@ def _performance(cell: Cell, design: StudyRecord) -> Iterator[Row]:
             "failures": len(run.failures),
             "intervals": int(run.successes.has_interval.sum()),
             "replicates_needed": replicates_needed(run.successes, replicates),
-            **performance(run.successes, efficient_variance, design.level(estimator), truth_error),
+            **performance(run.successes, efficient_variance, study.level(estimator), truth_error),
         }
 
 
-def _comparisons(cell: Cell, design: StudyRecord) -> Iterator[Row]:
+def _comparisons(cell: Cell, study: StudyRecord) -> Iterator[Row]:
     """Both orders of each pair, so that filtering on `reference` finds every other estimator."""
-    shared = _cell_columns(cell, design)
+    shared = _cell_columns(cell, study)
     rows = {}
     for one, other in combinations(cell.runs, 2):
         first, second = pair_up(cell.runs[one].successes, cell.runs[other].successes)
-        measured = differences(first, second, (design.level(one), design.level(other)))
+        measured = differences(first, second, (study.level(one), study.level(other)))
         for estimator, reference, sign in (one, other, 1), (other, one, -1):
             row = {"estimator": estimator, "reference": reference, "pairs": len(first.number)}
             for name, (value, mcse) in measured.items():
