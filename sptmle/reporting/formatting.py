@@ -1,68 +1,45 @@
 """Numbers and names as every table and figure shows them."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from math import ceil, floor, isfinite, isnan, log10
-from typing import TypeVar
-
-from sptmle.reporting.measure_names import MEASURES
-from sptmle.reporting.stored.csv_tables import Row
-from sptmle.reporting.stored.study_record import StudyRecord
+from typing import NamedTuple, TypeVar
 
 T = TypeVar("T")
 
-LABELS = {
-    "failures": "Failures",
-    "abs_bias": "Absolute bias",
-    **{name: look.label for name, look in MEASURES.items()},
-}
-_SHARES = tuple(name for name, look in MEASURES.items() if look.axis == "share")
+_MAX_DECIMALS = 6
+_MAX_DIGITS = 7
 
 
-def mcse_of(row: Row, measure: str) -> float:
-    """For a variance the robust error is shown: small-sample estimates are far from normal."""
-    return row["variance_mcse_robust" if measure == "variance" else f"{measure}_mcse"]
+class Entry(NamedTuple):
+    """A value in a table, and its Monte Carlo SE. What is undefined is empty."""
+
+    value: str
+    mcse: str
+
+    def __str__(self) -> str:
+        return f"{self.value} ({self.mcse})" if self.mcse else self.value
 
 
-def measure_parts(row: Row, measure: str) -> tuple[str, str]:
-    """A value and its Monte Carlo SE, both rounded to the second digit of the latter."""
-    if measure == "failures":
-        return str(row[measure]), ""
-    value, mcse = row[measure], mcse_of(row, measure)
-    if not (isfinite(value) and isfinite(mcse)):
-        return number(value), ""
-    if measure.startswith(_SHARES):
-        decimals = 3
-    elif mcse > 0:
-        decimals = max(0, 1 - floor(log10(mcse)))
-    else:
-        return number(value), "0"
-    if decimals > 7 or max(abs(value), mcse) >= 1e6:
-        return f"{value:z.2e}", f"{mcse:.1e}"
-    return f"{value:z.{decimals}f}", f"{mcse:.{decimals}f}"
+def column_entries(column: Sequence[tuple[float, float]], decimals: int | None) -> list[Entry]:
+    """Values and their SEs with the same decimals: by default, as many as show each SE."""
+    if decimals is None:
+        # An SE of a millionth of its value is rounding error, or as good as none.
+        scales = [mcse for value, mcse in column if 1e-6 * abs(value) < mcse < 1e300]
+        scales = scales or [abs(value) / 100 for value, _ in column if 1e-300 < abs(value) < 1e300]
+        needs = sorted(-floor(log10(scale / 0.8)) for scale in scales) or [0]
+        # One very precise value does not set the decimals of all.
+        decimals = max(min(needs[-1], needs[len(needs) // 2] + 1), 0)
+    return [_entry(value, mcse, decimals) for value, mcse in column]
 
 
-def measure_text(row: Row, measure: str) -> str:
-    value, mcse = measure_parts(row, measure)
-    return f"{value} ({mcse})" if mcse else value
-
-
-def caveat(rows: list[Row], study: StudyRecord) -> str:
-    """What a reader of these rows' measures must know, if anything."""
-    notes = []
-    if not all(study.targets[row["dgp"], row["estimand"]].truth_precise for row in rows):
-        notes.append("imprecise truth")
-    if failures := sum(row["failures"] for row in rows):
-        notes.append(f"{failures} failed")
-    return "; ".join(notes)
-
-
-def imprecise_truths(study: StudyRecord, estimand: str, typeset: Callable[[str], str]) -> str:
-    """A sentence for a table's caption, if any truth missed its precision."""
-    names = [dgp for dgp in study.dgps if not study.targets[dgp, estimand].truth_precise]
-    if len(names) > 3:
-        return f" The truth is imprecise for {len(names)} DGPs, which the report names."
-    return f" The truth is imprecise for {', '.join(map(typeset, names))}." if names else ""
+def _entry(value: float, mcse: float, decimals: int) -> Entry:
+    if not isfinite(value):
+        return Entry(number(value), "")
+    size = max(abs(value), mcse if isfinite(mcse) else 0)
+    if decimals > _MAX_DECIMALS or size >= 10 ** max(_MAX_DIGITS - decimals, 3):
+        return Entry(f"{value:z.2e}", f"{mcse:.1e}" * isfinite(mcse))
+    return Entry(f"{value:z.{decimals}f}", f"{mcse:.{decimals}f}" * isfinite(mcse))
 
 
 def in_words(items: Sequence[str], conjunction: str = "and") -> str:
@@ -77,6 +54,17 @@ def evenly_split(items: Sequence[T], most: int) -> list[Sequence[T]]:
         items[ceil(run * len(items) / runs) : ceil((run + 1) * len(items) / runs)]
         for run in range(runs)
     ]
+
+
+def evenly_spaced(items: Sequence[T], most: int) -> list[T]:
+    """At most so many items, from the first to the last."""
+    if len(items) <= most:
+        return list(items)
+    return [items[round(step * (len(items) - 1) / max(most - 1, 1))] for step in range(most)]
+
+
+def parameter_text(value: float | str | None) -> str:
+    return value if isinstance(value, str) else number(value, 10)
 
 
 def number(value: float | None, digits: int = 3) -> str:

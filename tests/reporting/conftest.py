@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from sptmle.estimators.settings import RATIOS
+RATIOS = ("risk_ratio", "odds_ratio")
 
 
-def noisy(rng, dgp, n, estimator, replicates, estimand=None):
+def noisy(rng, dgp, n, estimator, replicates, *_):
     """Normal estimates of 0.5 with a variance near the default bound over n."""
     se = np.sqrt(0.4 / n)
     estimate = 0.5 + se * rng.standard_normal(replicates)
@@ -28,11 +28,15 @@ def write_results(
     estimand="mean1",
     measures=None,
     columns=noisy,
+    groups=({},),
+    **recorded,
 ):
     """A DGP is a name or a partial record. `columns` gives an estimator's columns in a cell.
 
     `estimand` is a name, for files as the first release wrote them, or a mapping from several
-    names to what differs in their truths. `columns` then gets the estimand too.
+    names to what differs in their truths. `columns` then gets the estimand too, and may
+    return None for no rows. Each of `groups` is like {"arm": "2", "truth": 3.0}. `columns` then
+    gets the group as well. `recorded` goes into provenance.json.
     """
     several = isinstance(estimand, dict)
     estimands = estimand if several else {estimand: {}}
@@ -48,11 +52,14 @@ def write_results(
         "versions": {"sptmle": "0.1.0"},
         "dgps": records,
         "estimators": [{"name": name, "definition": {"method": name}} for name in estimators],
-    }
+    } | recorded
     if several:
         provenance |= {"estimands": list(estimands), "measures": measures}
         for dgp in records:
-            dgp["truths"] = {name: dgp | truth for name, truth in estimands.items()}
+            dgp["truths"] = {
+                name: dgp | truth | {"groups": [dgp | truth | group for group in groups if group]}
+                for name, truth in estimands.items()
+            }
     (folder / "provenance.json").write_text(json.dumps(provenance))
     rng = np.random.default_rng(7)
     schema = _SCHEMA if several else _FIRST_SCHEMA
@@ -60,10 +67,14 @@ def write_results(
         for dgp, n, (target, truth) in product(records, sizes, estimands.items()):
             keys = {"dgp": dgp["name"], "n": n, "estimand": target, "truth": (dgp | truth)["truth"]}
             parts = []
-            for name in estimators:
-                given = columns(rng, dgp["name"], n, name, replicates, *[target] * several)
-                parts.append(_table(keys | {"estimator": name} | given, replicates, schema))
-            writer.write_table(pa.concat_tables(parts).sort_by("replicate"))
+            for group, name in product(groups, estimators):
+                more = [target] * several + [group] * bool(group)
+                given = columns(rng, dgp["name"], n, name, replicates, *more)
+                if given is not None:
+                    values = keys | group | {"estimator": name} | given
+                    parts.append(_table(values, replicates, schema))
+            if parts:
+                writer.write_table(pa.concat_tables(parts).sort_by("replicate"))
     return folder
 
 
@@ -89,7 +100,13 @@ _FIRST_SCHEMA = pa.schema(
         "min_propensity": pa.float64(),
     }
 )
-_SCHEMA = pa.schema([*_FIRST_SCHEMA, ("p_value", pa.float64()), ("seconds", pa.float64())])
+_SCHEMA = pa.schema(
+    [
+        *_FIRST_SCHEMA,
+        *((name, pa.float64()) for name in ("p_value", "seconds")),
+        *((name, pa.string()) for name in ("arm", "subgroup", "warnings")),
+    ]
+)
 
 
 def _table(values, replicates, schema):

@@ -10,10 +10,9 @@ import numpy as np
 import pytest
 
 from sptmle.reporting.figures.replicate_plots import zip_order
-from sptmle.reporting.formatting import measure_text
-from sptmle.reporting.measures import diagnostics
+from sptmle.reporting.measures.replicates import Replicates
+from sptmle.reporting.page import diagnostics
 from sptmle.reporting.page import report as page
-from sptmle.reporting.stored.cells import Replicates
 from sptmle.reporting.stored.csv_tables import read_csv
 from sptmle.reporting.tables.write import write_tables
 
@@ -51,7 +50,9 @@ def large(generate):
     grid = [{"name": f"grid[s={s}]", "parameters": {"s": s}} for s in range(18)]
     rough = {"name": "rough", "truth_precise": False, "truth_error": 0.02}
     odd = {"name": MARKUP, "definition": {MARKUP: MARKUP}}
-    results = generate(dgps=[odd, rough, *grid], estimators=ESTIMATORS, columns=varied)
+    results = generate(
+        dgps=[odd, rough, *grid], figure={"x": "n"}, estimators=ESTIMATORS, columns=varied
+    )
     return results, report(results)
 
 
@@ -64,10 +65,11 @@ def test_the_page_warns_of_an_imprecise_truth_and_of_failures(large, generate):
 
 def test_the_performance_table_shows_the_stored_numbers(large):
     results, markup = large
-    shown = words(section(markup, "performance"))
-    for row in list(read_csv(results / "performance.csv"))[::17]:
-        cells = [measure_text(row, measure) for measure in ("failures", "bias", "variance", "mse")]
-        assert " ".join(["50", row["estimator"], *cells]) in shown
+    lines = re.findall("<tr><td>50</td>(.*?)</tr>", section(markup, "performance"), re.DOTALL)
+    for row, line in zip(read_csv(results / "performance.csv"), lines, strict=True):
+        failures, *shown = map(float, re.findall(r"<td>([-.\d]+)", line)[:4])
+        assert failures == row["failures"]
+        assert shown == pytest.approx([row["bias"], row["variance"], row["mse"]], abs=0.0051)
 
 
 def test_a_cause_of_failure_comes_with_a_case_to_replay(large):
@@ -100,7 +102,7 @@ def test_diagnostics_summarise_the_successful_replicates(generate):
 def test_the_page_says_what_it_leaves_out(generate, monkeypatch):
     monkeypatch.setattr(page, "MAX_DETAILED_RUNS", 8)
     monkeypatch.setattr(page, "MAX_DOWNLOAD_BYTES", 10)
-    monkeypatch.setattr(diagnostics, "MAX_CAUSES", 1)
+    monkeypatch.setattr(diagnostics, "MAX_MESSAGES", 1)
     results = generate(
         dgps="abc",
         sizes=[50, 100, 200],
@@ -113,7 +115,7 @@ def test_the_page_says_what_it_leaves_out(generate, monkeypatch):
     assert section(markup, "distributions").count("<figure>") == 4
     assert section(markup, "performance").count('scope="row"') == 18
     assert "performance.csv (too large to include" in markup
-    assert "27 more failures have rarer causes" in markup
+    assert "27 more are rarer" in markup
 
 
 @pytest.mark.parametrize(("spread", "beyond"), [(8, []), (1e6, ["20"])])
@@ -126,12 +128,15 @@ def test_only_a_wild_estimator_falls_outside_the_histograms(generate, spread, be
 
 def test_every_section_has_every_estimand_and_the_chosen_measures(generate):
     estimands = {"atc": {"truth": 0.25, "truth_precise": False}, "odds_ratio": {"truth": 3.0}}
-    markup = report(generate(estimand=estimands, measures=["rmse", "seconds"]))
+    columns = {"estimate": np.linspace(1, 2, 20), "se": [0.1] * 20, "steps": [3] * 20}
+    markup = report(
+        generate(estimand=estimands, measures=["rmse", "seconds"], columns=lambda *_: columns)
+    )
     for name in (
         *("figure", "performance", "replicates", "efficiency"),
         *("distributions", "zip", "comparisons", "diagnostics"),
     ):
-        assert re.search("ATC: linear .*Log odds ratio: linear", words(section(markup, name))), name
+        assert re.search("ATC: linear.*Log odds ratio: linear", words(section(markup, name))), name
     assert "The truth is imprecise for ATC: linear (" in words(markup)
     assert "atc odds_ratio 0.25 3 " in words(section(markup, "design"))
     assert "Failures RMSE Seconds 50" in words(section(markup, "performance"))
@@ -149,11 +154,75 @@ def test_the_page_says_how_many_replicates_each_cell_needs(generate):
     assert "tmle 6,400 sptmle 1,900" in shown
 
 
+def test_warnings_are_counted_by_text_and_stay_in_the_measures(generate):
+    columns = {
+        "estimate": [0.4, 0.5, 0.9, None],
+        "warnings": [None, f"no convergence\n{MARKUP}", "no convergence", "no convergence"],
+    }
+    results = generate(
+        estimators=["glm"], estimand={"ate": {}}, replicates=4, columns=lambda *_: columns
+    )
+    markup = report(results)
+    assert "3 of 4 estimates came with a warning" in words(markup)
+    case = "--dgp=linear --n 50 --replicate 2"
+    assert f"glm 3 no convergence {case} glm 1 {MARKUP} {case}" in words(markup)
+    assert next(read_csv(results / "performance.csv"))["bias"] == pytest.approx(0.1)
+
+
+def test_a_cell_with_wild_replicates_is_marked_and_explained(generate):
+    tame = 0.5 + 0.1 * np.random.default_rng(0).standard_normal(400)
+    given = {"tmle": tame, "sptmle": np.where(np.arange(400) == 6, 30, tame)}
+    results = generate(
+        replicates=400, columns=lambda *key: {"estimate": given[key[3]], "se": [0.1] * 400}
+    )
+    shown = words(section(report(results), "performance"))
+    assert "sptmle on linear, n = 50: the mean SE is 0.068 times the empirical SE" in shown
+    assert re.search(r"one wild replicate the ratio is 1\.0\d\. .*--replicate 7", shown)
+    assert "50 tmle 0" in shown and "50 sptmle † 0" in shown
+    assert r"sptmle$^\dagger$" in (results / "performance.tex").read_text()
+
+
+def test_the_page_names_the_method_that_ran(generate):
+    path = (results := generate()) / "provenance.json"
+    provenance = json.loads(path.read_text())
+    provenance["estimators"][1] |= {"method": "tilted_tmle", "method_note": "Try another fit."}
+    path.write_text(json.dumps(provenance))
+    markup = report(results)
+    assert "The method that sptmle ran is tilted_tmle . Try another fit." in words(markup)
+    assert "sptmle tilted_tmle method : sptmle" in words(section(markup, "design"))
+
+
+def test_a_study_without_treatments_gets_a_page_without_them(generate):
+    def columns(rng, dgp, n, estimator, replicates, estimand, group):
+        truth = 100 * rng.standard_normal(replicates)
+        errors = np.linspace(-0.5, 0.5, replicates)
+        if (estimator, group["arm"]) != ("ols", "b"):
+            return {"truth": truth, "estimate": truth + errors, "se": [0.2] * replicates}
+        return None
+
+    results = generate(
+        dgps=[{"name": "panel", "truth": None, "efficiency_bound": None, "definition": {}}],
+        estimators=["ols", "ridge"],
+        estimand={"slope": {}},
+        groups=[{"arm": "a"}, {"arm": "b"}],
+        columns=columns,
+    )
+    markup = report(results)
+    shown = words(markup.split("<body>")[1])
+    assert not re.search("bound|treat|propensity|score[s ]", shown)
+    assert "slope, arm a slope, arm b by sample: mean" in shown
+    for name in "figure", "replicates", "distributions", "zip":
+        assert re.search("panel, arm a.*panel, arm b", words(section(markup, name))), name
+    # Around their own truths the estimates span ±0.5, though the truths span hundreds.
+    histograms = words(section(markup, "distributions"))
+    assert re.search("estimate . own truth .0.4 .0.2 0 0.2 0.4 ols ridge", histograms)
+    assert section(markup, "zip").count("<figure>") == 3
+
+
 def test_a_zip_plot_shows_misses_on_top_and_in_their_true_share():
     estimate = np.random.default_rng(3).standard_normal(2000)
-    intervals = Replicates(
-        0.0, np.arange(2000), estimate, estimate, estimate - 1, estimate + 2, *[estimate] * 2
-    )
+    columns = 0 * estimate, estimate, estimate, estimate - 1, estimate + 2, estimate, estimate
+    intervals = Replicates(np.arange(2000), *columns)
     covers = intervals.covers[zip_order(intervals)]
     assert covers.tolist() == sorted(covers, reverse=True)
     assert covers.mean() == pytest.approx(intervals.covers.mean(), abs=0.005)
@@ -175,7 +244,7 @@ onload = () => {
       .filter((address) => !page.getElementById(address.slice(1))),
     legend: all("#figure .legend li").map((item) => item.textContent),
     names: all("#design tbody th").map((cell) => cell.textContent),
-    panels: all("#figure .plot").filter((plot) => plot.getBBox().width > 100).length,
+    panels: all("#figure .drawing").filter((plot) => plot.getBBox().width > 100).length,
     colours: new Set(all("#figure .legend use").map((use) => getComputedStyle(use).fill)).size,
     zips: all("#zip .plot").length,
     references: [references()],
@@ -185,7 +254,7 @@ onload = () => {
   seen.references.push(references());
   frame.width = 360;
   seen.overflow.push(overflow());
-  seen.phonePanel = all("#figure .plot")[0].getBoundingClientRect().width;
+  seen.phonePanel = all("#figure .drawing")[0].getBoundingClientRect().width;
   document.querySelector("pre").textContent = JSON.stringify(seen);
 };
 </script>"""
@@ -223,7 +292,7 @@ def test_in_a_browser_every_dgp_and_estimator_is_drawn(seen):
 
 
 def test_in_a_browser_the_reference_can_be_switched(seen):
-    assert seen["references"] == [["tmle"], ["NA"]]
+    assert seen["references"] == [["hal"], ["NA"]]
 
 
 def test_in_a_browser_the_page_fits_a_desktop_and_a_phone(seen):

@@ -13,8 +13,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from sptmle.errors import InputError
-from sptmle.reporting.formatting import measure_text
-from sptmle.reporting.measure_names import MEASURE_NAMES
+from sptmle.reporting.formatting import column_entries
+from sptmle.reporting.measures.performance import MEASURES
 from sptmle.reporting.stored.csv_tables import read_csv, write_csv
 from sptmle.reporting.tables import console
 from sptmle.reporting.tables.latex_text import latex_name, latex_numbers, latex_text
@@ -85,9 +85,10 @@ def test_a_parameter_keeps_its_column_from_a_measure_of_its_name(generate):
     assert table.loc[0, ["seconds", "rmse"]].tolist() == [30, 7]
     assert pairs.loc[0, ["seconds", "rmse"]].tolist() == [30, 7]
     assert table.loc[0, ["measure:seconds", "measure:rmse"]].tolist() == [2, 0.25]
-    assert console.performance_text(results).endswith("0.25 (0)    2 (0)")
+    assert console.performance_text(results).endswith("0.250 (0.000)  2.00 (0.00)")
     assert (
-        "| 30 | 7 | 50 | tmle | 0 | 0.25 (0) | 2 (0) |" in (results / "performance.md").read_text()
+        "| 30 | 7 | 50 | tmle | 0 | 0.250 (0.000) | 2.00 (0.00) |"
+        in (results / "performance.md").read_text()
     )
 
 
@@ -127,7 +128,7 @@ def test_each_estimand_has_its_own_truth_scale_and_tables(generate):
     assert table.efficiency_bound[::2].isna().tolist() == [False, False, True]
     markdown, latex = ((results / f"performance.{kind}").read_text() for kind in ("md", "tex"))
     for text in markdown, latex, console.performance_text(results):
-        pattern = r"Relative bias\W+Bias.*?1\.5 \(0\).*imprecise.*?0\.5 \(0\).*log scale.*0\.693"
+        pattern = r"Relative.*Bias.*?1\.50.*imprecise.*?0\.500.*log scale.*0\.693"
         assert re.search(pattern, text, re.DOTALL)
         assert text.count("imprecise") == 1
     assert re.findall(r"\\label\{tab:(.*?)-performance\}", latex) == ["att", "atc", "risk-ratio"]
@@ -222,7 +223,7 @@ def test_the_latex_export_compiles_whatever_the_names(generate):
 @needs_latex
 def test_wide_and_long_latex_tables_stay_on_the_page(generate):
     estimators = [f"sp[tolerance={k},outcome_covariates=Z1+Z2+Z3]" for k in range(40)]
-    results = generate(estimators=estimators, estimand={"ate": {}}, measures=MEASURE_NAMES)
+    results = generate(estimators=estimators, estimand={"ate": {}}, measures=list(MEASURES))
     assert "Overfull" not in compiled(results)
     # longtable records its columns' widths. The article class's text is 345 points wide.
     tables = re.findall(
@@ -234,17 +235,20 @@ def test_wide_and_long_latex_tables_stay_on_the_page(generate):
 
 
 @pytest.mark.parametrize(
-    ("value", "mcse", "text"),
+    ("column", "texts"),
     [
-        (-0.013762, 0.004315, "-0.0138 (0.0043)"),
-        (-1e-9, 0.12, "0.00 (0.12)"),
-        (3.2e12, 1e12, "3.20e+12 (1.0e+12)"),
-        (0.5, np.nan, "0.5"),
-        (np.nan, np.nan, ""),
+        ([(-0.013762, 0.004315), (1.23456, 0.02)], ["-0.014 (0.004)", "1.235 (0.020)"]),
+        ([(-1e-9, 0.12), (1, 0)], ["0.0 (0.1)", "1.0 (0.0)"]),
+        (
+            [(3.2e12, 1e12), (0.5, 0.02), (0.25, 0.03)],
+            ["3.20e+12 (1.0e+12)", "0.50 (0.02)", "0.25 (0.03)"],
+        ),
+        ([(2e-9, 1e-10)], ["2.00e-09 (1.0e-10)"]),
+        ([(0.5, np.nan), (np.nan, np.nan), (np.inf, np.nan)], ["0.500", "", "inf"]),
     ],
 )
-def test_values_are_rounded_to_their_monte_carlo_error(value, mcse, text):
-    assert measure_text({"bias": value, "bias_mcse": mcse}, "bias") == text
+def test_a_column_has_the_decimals_that_show_its_monte_carlo_errors(column, texts):
+    assert list(map(str, column_entries(column, None))) == texts
 
 
 def test_the_terminal_table_is_plain_text_and_says_what_it_leaves_out(generate, monkeypatch):
@@ -256,16 +260,31 @@ def test_the_terminal_table_is_plain_text_and_says_what_it_leaves_out(generate, 
     assert "2 more rows" in text
     n, estimator, failed, shown = text.splitlines()[4].split()[:4]
     assert (n, estimator, failed) == ("50", "tmle", "0")
-    assert float(shown) == pytest.approx(bias, abs=1e-3)
+    assert float(shown) == pytest.approx(bias, abs=5e-3)
 
 
-def test_the_terminal_table_needs_no_heavy_import():
-    check = "import sys, sptmle.reporting.tables.console; assert 'pyarrow' not in sys.modules"
-    subprocess.run([sys.executable, "-c", check], check=True)
+@pytest.mark.parametrize(
+    ("call", "heavy"),
+    [
+        ("console import performance_text", ["pyarrow"]),
+        ("write import write_tables", ["pandas", "matplotlib", "scipy", "sptmle.estimators"]),
+    ],
+)
+def test_the_tables_need_no_heavy_import(generate, call, heavy):
+    write_tables(results := generate())
+    check = (
+        f"import sys, pathlib; from sptmle.reporting.tables.{call} as call; "
+        f"call(pathlib.Path(sys.argv[1])); assert not sys.modules.keys() & {heavy}"
+    )
+    subprocess.run([sys.executable, "-c", check, results], check=True)
 
 
-def merge_row_groups(path):
-    pq.write_table(pq.read_table(path), path)
+def split_row_groups(path):
+    pq.write_table(pq.read_table(path), path, row_group_size=7)
+
+
+def drop_the_estimates(path):
+    pq.write_table(pq.read_table(path).drop(["estimate"]), path)
 
 
 def from_the_future(path):
@@ -277,7 +296,9 @@ def from_the_future(path):
     [
         ("estimates.parquet", lambda path: path.unlink(), "is missing"),
         ("estimates.parquet", lambda path: path.write_bytes(b"PAR1"), "is damaged"),
-        ("estimates.parquet", merge_row_groups, "was edited"),
+        ("estimates.parquet", split_row_groups, "was edited"),
+        ("estimates.parquet", drop_the_estimates, "was edited"),
+        ("provenance.json", lambda path: path.write_text("{}"), "is damaged"),
         ("provenance.json", lambda path: path.write_text("{"), "is damaged"),
         ("provenance.json", from_the_future, "newer sptmle"),
     ],
@@ -289,3 +310,141 @@ def test_unreadable_results_are_named_and_the_old_table_is_kept(generate, name, 
     with pytest.raises(InputError, match=f"{name} .*{message}"):
         write_tables(results)
     assert (results / "performance.csv").read_text() == "old"
+
+
+def exports(results):
+    files = [(results / f"performance.{kind}").read_text() for kind in ("md", "tex")]
+    return [*files, console.performance_text(results)]
+
+
+def test_arms_and_subgroups_are_told_apart_in_every_table(generate):
+    groups = [
+        {"arm": arm, "subgroup": subgroup, "truth": truth, "efficiency_bound": 10 * truth}
+        for arm, subgroup, truth in [("2", "old", 3.0), ("2", "=young", 4.0), ("10", "old", 1.0)]
+    ]
+    results = generate(
+        dgps=[{"name": "doses", "parameters": {"arm": 7.0}}],
+        estimand={"ate": {}},
+        groups=groups,
+        replicates=2,
+        columns=lambda *_: {"estimate": [4.0, 6.0]},
+    )
+    table, pairs = tables(results)
+    for each in table, pairs:
+        assert list(each.columns[:5]) == ["dgp", "n", "arm", "subgroup", "estimator"]
+        assert each.arm.tolist() == [2, 2, 2, 2, 10, 10]
+        assert set(each["parameter:arm"]) == {7}
+    assert table.bias[::2].tolist() == [2, 1, 4]
+    assert table.efficiency_bound[::2].tolist() == [30, 40, 10]
+    for text in exports(results):
+        assert re.search(r"Arm\W+Subgroup.*2\W+old.*=young.*10\W+old", text, re.DOTALL)
+
+
+def test_a_plug_ins_numbers_are_not_taken_for_arms_or_warnings(generate):
+    path = (results := generate()) / "estimates.parquet"
+    stored = pq.read_table(path)
+    for name in "arm", "warnings":
+        stored = stored.append_column(name, stored["estimate"])
+    pq.write_table(stored, path)
+    table = tables(results)[0]
+    assert "arm" not in table
+    assert (table.replicates.tolist(), table.warned.tolist()) == ([20, 20], [0, 0])
+
+
+def test_any_estimand_may_have_own_truths_and_lack_an_estimator(generate):
+    def columns(rng, dgp, n, estimator, replicates, estimand):
+        if estimand == "hr":
+            return {"truth": [1.0, 4.0, 2.0, 2.0], "estimate": [2.0, 8.0, 4.0, 4.0]}
+        if estimator == "sptmle" and estimand != "unanswered":
+            return {"truth": [1.0, 2.0, 6.0, None], "estimate": [2.0, 4.0, 9.0, 5.0]}
+        return None
+
+    results = generate(
+        estimand={name: {"truth": None} for name in ("own effect %", "unanswered", "hr")},
+        estimand_details={"hr": {"ratio": True, "phrase": "the hazard ratio"}},
+        measures=["bias", "relative_efficiency"],
+        replicates=4,
+        columns=columns,
+    )
+    table, pairs = tables(results)
+    assert table.estimator.tolist() == ["sptmle", "tmle", "sptmle"]
+    own = table.loc[0, ["truth", "truth_sd", "bias", "empirical_se", "failures", "replicates"]]
+    assert own.tolist() == pytest.approx([3, 7**0.5, 2, 1, 1, 4])
+    assert table.loc[1, ["truth", "bias", "variance"]].tolist() == pytest.approx([2, np.log(2), 0])
+    assert table.relative_efficiency.tolist() == pytest.approx([np.nan, 1, 1], nan_ok=True)
+    assert set(pairs.estimand) == {"hr"}
+    for text in exports(results):
+        assert " ".join(text.split()).count("scored against its own truth") == 2
+    assert "for the hazard ratio, on the log scale" in exports(results)[1]
+    assert r"\label{tab:own-effect--performance}" in exports(results)[1]
+
+
+def test_a_truth_and_a_bound_may_depend_on_n(generate):
+    groups = [{"n": 50, "efficiency_bound": 1.0}, {"n": 100, "efficiency_bound": 2.0}]
+    dgp = {"name": "linear", "family": "linear", "parameters": {}, "definition": {}}
+    results = generate(sizes=[50, 100])
+    provenance = json.loads((results / "provenance.json").read_text())
+    provenance["dgps"] = [dgp | {"truths": {"mean1": {"groups": groups}}}]
+    (results / "provenance.json").write_text(json.dumps(provenance))
+    assert tables(results)[0].efficiency_bound.tolist() == [1, 1, 2, 2]
+
+
+def test_parameters_may_be_text(generate):
+    dgps = [{"name": f"g[law={law}]", "parameters": {"law": law}} for law in ("-a|b", "t")]
+    results = generate(dgps=dgps)
+    assert tables(results)[0].law.tolist() == ["'-a|b", "'-a|b", "t", "t"]
+    assert r"| -a\|b | 50 | tmle |" in exports(results)[0]
+
+
+def test_the_reference_and_a_true_method_are_named_in_every_export(generate):
+    results = generate(
+        estimand={"ate": {}},
+        measures=["relative_efficiency"],
+        reference="sptmle",
+        replicates=2,
+        columns=lambda *key: {"estimate": [1.5, -0.5] if key[3] == "tmle" else [1, 0]},
+    )
+    provenance = json.loads((results / "provenance.json").read_text())
+    for record, method in zip(provenance["estimators"], ["tmle", "tilted"], strict=True):
+        record["method"] = method
+    (results / "provenance.json").write_text(json.dumps(provenance))
+    table = tables(results)[0]
+    assert table.relative_efficiency.tolist() == [0.25, 1]
+    assert table.method.tolist() == ["tmle", "tilted"]
+    for text in exports(results):
+        assert (
+            "the MSE of sptmle over the estimator's. The method of sptmle is tilted."
+            in " ".join(text.split())
+        )
+
+
+@needs_latex
+@pytest.mark.parametrize("dgps", [["linear"], ["linear", "nonlinear", "weak_overlap"]])
+def test_seven_estimators_by_six_measures_are_one_table_that_fits(generate, dgps):
+    results = generate(
+        dgps=dgps,
+        estimators=["unadjusted", "gcomp", "ipw", "aipw", "tmle", "cross_fitted_tmle", "sptmle"],
+        estimand={"ate": {}},
+        measures=["mean", "bias", "empirical_se", "mean_se", "coverage", "relative_efficiency"],
+        replicates=500,
+    )
+    assert not re.search("Overfull|too large", compiled(results))
+    latex = (results / "performance.tex").read_text()
+    assert latex.count(r"\caption") == 1
+    assert "Failures" not in latex
+    lines = [line.split("&")[1:] for line in latex.splitlines() if re.search(r"&.*\d\.\d", line)]
+    assert len(lines) >= 7 * len(dgps)
+    for column in zip(*lines, strict=True):
+        assert len({len(digits) for digits in re.findall(r"\.(\d+)", "".join(column))}) == 1
+
+
+def test_latex_counts_failures_once_and_leaves_out_what_no_row_has(generate):
+    results = generate(
+        dgps=[{"name": "latent", "efficiency_bound": None}],
+        replicates=3,
+        columns=lambda *_: {"estimate": [0.4, 0.6, np.nan], "se": [0.1] * 3},
+    )
+    write_tables(results)
+    markdown, latex, _ = exports(results)
+    assert (latex.count("Failures"), latex.count(r"\caption")) == (1, 2)
+    assert "bound" not in markdown + latex

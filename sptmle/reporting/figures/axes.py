@@ -17,6 +17,8 @@ class Axis:
     high: float
     ticks: Sequence[float]
     log: bool = False
+    # For an axis of categories, which stand at 0, 1, 2 and so on.
+    names: Sequence[str] = ()
 
     def position(self, value: float) -> float:
         """0 at the low end and 1 at the high end. Values far outside are held at -9 or 10."""
@@ -38,7 +40,7 @@ class Axis:
     def labels(self) -> list[tuple[float, str]]:
         """The position and the text of each tick."""
         for digits in range(6, 17):
-            texts = [compact(tick, digits) for tick in self.ticks]
+            texts = self.names or [compact(tick, digits) for tick in self.ticks]
             if len(set(texts)) == len(texts):
                 break
         return [(self.position(tick), text) for tick, text in zip(self.ticks, texts, strict=True)]
@@ -57,30 +59,27 @@ def _round_values(low: float, high: float, most: int) -> list[float]:
     return [k * step for k in range(ceil(low / step), floor(high / step) + 1)]
 
 
-def log_axis(low: float, high: float) -> Axis:
+def log_axis(low: float, high: float, most_ticks: int = 6) -> Axis:
     margin = max((high / low) ** 0.06, 1.05)
     low, high = low / margin, high * margin
     decades = range(floor(log10(low)), ceil(log10(high)) + 1)
     for multiples in (1,), (1, 3), (1, 2, 5), (1, 1.5, 2, 3, 5, 7):
         ticks = [m * 10.0**k for k in decades for m in multiples if low <= m * 10.0**k <= high]
-        if len(ticks) >= 4:
-            return Axis(low, high, ticks[:: ceil(len(ticks) / 6)], log=True)
-    return Axis(low, high, _round_values(low, high, 6), log=True)
+        if len(ticks) >= min(most_ticks - 1, 4):
+            return Axis(low, high, ticks[:: ceil(len(ticks) / most_ticks)], log=True)
+    return Axis(low, high, _round_values(low, high, most_ticks), log=True)
 
 
 def design_axis(values: Sequence[float], log: bool) -> Axis:
-    """An axis with ticks at the design's own values, leaving out those that would collide."""
+    """An axis with ticks at the design's own values."""
     low, high = min(values), max(values)
-    room = 0.45 / max(len(values) - 1, 1) if len(values) < 6 else 0.09
+    room = max(0.35 / max(len(values) - 1, 1), 0.06)
     if log:
         margin = (high / low) ** room if high > low else 2
-        axis = Axis(low / margin, high * margin, (), log=True)
-    else:
-        margin = (high - low) * room or abs(high) or 1
-        axis = Axis(low - margin, high + margin, ())
-    ticks = [low]
-    for value in sorted(values):
-        characters = len(compact(value)) + len(compact(ticks[-1]))
-        if axis.position(value) - axis.position(ticks[-1]) > 0.021 * characters + 0.02:
-            ticks.append(value)
-    return Axis(axis.low, axis.high, ticks, log)
+        return Axis(low / margin, high * margin, sorted(set(values)), log=True)
+    margin = (high - low) * room or abs(high) or 1
+    return Axis(low - margin, high + margin, sorted(set(values)))
+
+
+def category_axis(names: Sequence[str]) -> Axis:
+    return Axis(-0.5, len(names) - 0.5, range(len(names)), names=names)

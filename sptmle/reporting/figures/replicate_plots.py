@@ -1,6 +1,6 @@
 """Plots of single replicates: sampling distributions, and zip plots of the intervals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median_high, median_low
 
 import numpy as np
@@ -9,7 +9,9 @@ from markupsafe import Markup
 from sptmle.reporting.figures.axes import LARGEST, Axis, linear_axis
 from sptmle.reporting.figures.svg import Frame, path, text
 from sptmle.reporting.formatting import short_name
-from sptmle.reporting.stored.cells import Cell, Replicates
+from sptmle.reporting.measures.replicates import Replicates
+from sptmle.reporting.stored.caveats import has_own_truths
+from sptmle.reporting.stored.cells import Cell
 from sptmle.reporting.stored.study_record import StudyRecord
 
 ZIP_INTERVALS = 100
@@ -27,16 +29,32 @@ class ZipPlot:
     svg: Markup
 
 
+def shows_errors(cell: Cell) -> bool:
+    """Where each replicate has its own truth, the plots are of the estimate minus that truth."""
+    return has_own_truths({"truth": cell.truth, "truth_sd": cell.truth_sd})
+
+
+def _around_one_truth(cell: Cell, study: StudyRecord) -> tuple[dict[str, Replicates], float]:
+    successes = {name: run.successes for name, run in cell.runs.items()}
+    if not shows_errors(cell):
+        is_ratio = study.estimands[cell.target.estimand].ratio
+        return successes, float(np.log(cell.truth)) if is_ratio else cell.truth
+    shifted = ("truth", "estimate", "ci_low", "ci_high")
+    return {
+        name: replace(each, **{column: getattr(each, column) - each.truth for column in shifted})
+        for name, each in successes.items()
+    }, 0.0
+
+
 def distribution_plot(cell: Cell, study: StudyRecord) -> Markup:
     """A histogram for each estimator, one above the other on a shared axis."""
-    successes = [cell.runs[name].successes for name in study.estimators]
-    truth = successes[0].truth
-    axis = _shared_axis([replicates.estimate for replicates in successes], truth)
+    successes, truth = _around_one_truth(cell, study)
+    axis = _shared_axis([replicates.estimate for replicates in successes.values()], truth)
     frame = Frame(width=240, height=_ROW_HEIGHT * len(successes), left=10)
-    bins = 40 if study.provenance["replicates"] >= 200 else 24
+    bins = 40 if study.replicates >= 200 else 24
     parts = []
-    for index, (name, replicates) in enumerate(zip(study.estimators, successes, strict=True)):
-        base = _ROW_HEIGHT * (index + 1) - 1
+    for line, (name, replicates) in enumerate(successes.items(), 1):
+        base, index = _ROW_HEIGHT * line - 1, list(study.estimators).index(name)
         counts, _ = np.histogram(replicates.estimate, bins, (axis.low, axis.high))
         # Rounding up keeps a lone outlier visible.
         heights = np.ceil(counts * (_BARS_HEIGHT - 1) / max(counts.max(), 1)).astype(int)
@@ -64,17 +82,18 @@ def _beyond(estimates: np.ndarray, axis: Axis) -> str:
 
 def zip_plots(cell: Cell, study: StudyRecord) -> list[ZipPlot]:
     """For each estimator with intervals, the intervals from safest (bottom) to farthest miss."""
+    successes, truth = _around_one_truth(cell, study)
     with_intervals = {
-        name: run.successes.take(run.successes.has_interval)
-        for name, run in cell.runs.items()
-        if run.successes.has_interval.any()
+        name: each.take(each.has_interval)
+        for name, each in successes.items()
+        if each.has_interval.any()
     }
     if not with_intervals:
         return []
     ends = [np.concatenate([each.ci_low, each.ci_high]) for each in with_intervals.values()]
-    axis = _shared_axis(ends, next(iter(with_intervals.values())).truth, most_ticks=5)
+    axis = _shared_axis(ends, truth, most_ticks=5)
     return [
-        ZipPlot(name, float(each.covers.mean()), _zip_plot(each, axis, study.level(name)))
+        ZipPlot(name, float(each.covers.mean()), _zip_plot(each, axis))
         for name, each in with_intervals.items()
     ]
 
@@ -85,7 +104,7 @@ def zip_order(replicates: Replicates) -> np.ndarray:
 
     That is the usual ranking by |z| for a symmetric interval, and needs no standard error.
     """
-    error = replicates.estimate - replicates.truth
+    error = replicates.error
     near_end = np.where(error > 0, replicates.ci_low, replicates.ci_high)
     strain = np.abs(error / (replicates.estimate - near_end))
     order = np.lexsort((strain, ~replicates.covers))
@@ -93,7 +112,7 @@ def zip_order(replicates: Replicates) -> np.ndarray:
     return order[((np.arange(shown) + 0.5) * len(order) / shown).astype(int)]
 
 
-def _zip_plot(replicates: Replicates, axis: Axis, level: float) -> Markup:
+def _zip_plot(replicates: Replicates, axis: Axis) -> Markup:
     shown = replicates.take(zip_order(replicates))
     ends = np.clip([shown.ci_low, shown.ci_high], axis.low, axis.high)
     left, right = np.rint((ends - axis.low) / (axis.high - axis.low) * _ZIP.width).astype(int)
@@ -103,7 +122,8 @@ def _zip_plot(replicates: Replicates, axis: Axis, level: float) -> Markup:
     lines = np.array(
         [f"M{x},{rank}h{dx}" for rank, (x, dx) in enumerate(zip(left, lengths, strict=True))]
     )
-    step, truth = _ZIP.height / len(lines), axis.position(replicates.truth)
+    step, truth = _ZIP.height / len(lines), axis.position(replicates.truth[0])
+    level = replicates.level
     content = (
         f'<g transform="matrix(1 0 0 {-step:.4f} 0 {_ZIP.height - step / 2:.2f})">'
         f"{path(''.join(lines[shown.covers]), 'covers')}"

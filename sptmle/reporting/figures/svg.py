@@ -1,6 +1,7 @@
 """Inline SVG for the page: a thousand plots take less time than twenty matplotlib axes.
 
-Every plot is a nested <svg> that clips its content, inside a frame that holds the axes.
+A `Drawing` is the same picture as in print. A plot that is only ever on a page uses a `Frame`,
+which holds the axes around a nested <svg> that clips its content.
 """
 
 from collections.abc import Iterable, Sequence
@@ -9,9 +10,17 @@ from dataclasses import dataclass
 from markupsafe import Markup, escape
 
 from sptmle.reporting.figures.axes import Axis
-from sptmle.reporting.figures.panels import Panel
+from sptmle.reporting.figures.drawing import (
+    INK,
+    MARKER_RADIUS,
+    TEXT_SIZE,
+    Drawing,
+    Lines,
+    Mark,
+    Markers,
+)
 from sptmle.reporting.figures.styles import style
-from sptmle.reporting.formatting import printable, shorten
+from sptmle.reporting.formatting import printable
 
 
 @dataclass(frozen=True)
@@ -65,33 +74,33 @@ def text(x: object, y: object, content: str, kind: str = "") -> str:
 
 
 def marker_outline(index: int) -> str:
-    return "M" + " ".join(f"{2.7 * x:.1f},{-2.7 * y:.1f}" for x, y in style(index).marker) + "z"
+    corners = (f"{MARKER_RADIUS * x:.2f},{-MARKER_RADIUS * y:.2f}" for x, y in style(index).marker)
+    return f"M{' '.join(corners)}z"
 
 
-_PANEL = Frame(width=200, height=135, left=46, top=20, right=8, bottom=32)
+def drawing_svg(drawing: Drawing) -> Markup:
+    """The page defines each estimator's marker once, as `#m0`, `#m1` and so on."""
+    return Markup(
+        f'<svg class="drawing" style="--width:{drawing.width:.0f}" role="img" '
+        f'viewBox="0 0 {drawing.width:.0f} {drawing.height:.0f}" '
+        f'aria-label="{escape(drawing.description)}">{"".join(map(_element, drawing.marks))}</svg>'
+    )
 
 
-def panel_plot(panel: Panel) -> Markup:
-    frame = _PANEL
-    axes = text(frame.x(0.5), -7, panel.title, "title")
-    description = f"{panel.title} against {panel.x_label}"
-    if panel.why_empty:
-        return frame.plot(description, axes, text(frame.x(0.5), frame.y(0.5), panel.why_empty))
-    axes += frame.y_ticks(panel.y_axis.labels()) + frame.x_ticks(panel.x_axis)
-    axes += text(frame.x(0.5), frame.height + 27, shorten(panel.x_label, 30))
-    parts = [path("".join(map(frame.line, panel.references)), "reference")]
-    for index, points in panel.series:
-        bars = "".join(f"M{frame.x(p.x)},{frame.y(p.low)}V{frame.y(p.high)}" for p in points)
-        line = frame.line((point.x, point.y) for point in points)
-        markers = "".join(
-            f'<use href="#m{index}" x="{frame.x(p.x)}" y="{frame.y(p.y)}"/>' for p in points
+def _element(mark: Mark) -> str:
+    if isinstance(mark, Lines):
+        outline = "".join(
+            "M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in line) for line in mark.lines
         )
-        parts.append(f'<g class="e{index}">{path(bars + line, "series")}{markers}</g>')
-    for mark in panel.off_scale:
-        x, y = frame.x(mark.x), frame.y(mark.y)
-        label = text(frame.x(mark.x + 0.02), y, mark.text, "beyond")
-        if mark.estimator is not None:
-            marker = f'<use href="#m{mark.estimator}" x="{x}" y="{y}"/>'
-            label = f'<g class="e{mark.estimator}">{marker}{label}</g>'
-        parts.append(label)
-    return frame.plot(description, axes, "".join(parts))
+        dashes = ' stroke-dasharray="3 2"' * mark.dashed
+        return f'<path d="{outline}" stroke="{mark.colour}" stroke-width="{mark.width}"{dashes}/>'
+    if isinstance(mark, Markers):
+        uses = (f'<use href="#m{mark.estimator}" x="{x:.1f}" y="{y:.1f}"/>' for x, y in mark.points)
+        return f'<g class="e{mark.estimator}">{"".join(uses)}</g>'
+    x, y = mark.at
+    look = f' font-size="{mark.size}"' * (mark.size != TEXT_SIZE)
+    look += f' text-anchor="{mark.anchor}"' * (mark.anchor != "middle")
+    look += f' fill="{mark.colour}"' * (mark.colour != INK)
+    look += ' font-weight="600"' * mark.bold
+    look += f' transform="rotate({-mark.angle} {x:.1f} {y:.1f})"' * bool(mark.angle)
+    return f'<text x="{x:.1f}" y="{y:.1f}"{look}>{escape(mark.text)}</text>'

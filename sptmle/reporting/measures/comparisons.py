@@ -4,69 +4,56 @@ Estimators share their data, so the error of a difference is far below what the 
 standard errors suggest. Each one here comes from the replicate-by-replicate differences.
 """
 
+from collections.abc import Callable
+from functools import partial
 from math import nan
 from statistics import NormalDist
 
 import numpy as np
 
-from sptmle.reporting.measures.performance import (
-    Measure,
+from sptmle.reporting.measures.monte_carlo import (
+    Statistic,
     mean,
-    rejections,
-    se_ratio,
     squared_deviations,
     variance,
     variance_mcse,
 )
-from sptmle.reporting.stored.cells import Replicates
+from sptmle.reporting.measures.performance import MEASURES, Terms, mse, se_ratio
+from sptmle.reporting.measures.replicates import Replicates
 
 # Equally likely values with mean 0 and variance 1: a deterministic stand-in for normal draws.
 _NORMAL_GRID = np.array([NormalDist().inv_cdf((step + 0.5) / 40) for step in range(40)])
 _NORMAL_GRID /= _NORMAL_GRID.std()
 
 
-def pair_up(first: Replicates, second: Replicates) -> tuple[Replicates, Replicates]:
-    _, in_first, in_second = np.intersect1d(first.number, second.number, return_indices=True)
-    return first.take(in_first), second.take(in_second)
-
-
 @np.errstate(all="ignore")
-def differences(
-    first: Replicates, second: Replicates, levels: tuple[float, float]
-) -> dict[str, Measure]:
+def differences(first: Replicates, second: Replicates) -> dict[str, Statistic]:
     """Each measure of `first` minus that of `second`, for replicates from `pair_up`."""
-    first_errors, second_errors = first.estimate - first.truth, second.estimate - second.truth
-    intervals = first.has_interval & second.has_interval
-    with_se = ~(np.isnan(first.se) | np.isnan(second.se))
-    widths = (first.ci_high - first.ci_low) - (second.ci_high - second.ci_low)
-    rejected = rejections(first, levels[0]) - rejections(second, levels[1])
-    return {
-        "bias": mean(first.estimate - second.estimate),
-        "abs_bias": _absolute_bias(first_errors, second_errors),
-        "variance": Measure(
-            variance(first.estimate).value - variance(second.estimate).value,
-            variance_mcse(squared_deviations(first.estimate) - squared_deviations(second.estimate)),
-        ),
-        "mse": mean(first_errors**2 - second_errors**2),
-        "coverage": mean((first.covers.astype(float) - second.covers)[intervals]),
-        "ci_width": mean(widths[intervals]),
-        "se_ratio": _se_ratio(first.take(with_se), second.take(with_se)),
-        "empirical_se": _empirical_se(first.estimate, second.estimate),
-        "rmse": _rmse(first_errors**2, second_errors**2),
-        "rejection_rate": mean(rejected[~np.isnan(rejected)]),
-    }
+    return {name: difference(first, second) for name, difference in DIFFERENCES.items()}
 
 
-def _empirical_se(first: np.ndarray, second: np.ndarray) -> Measure:
-    value = np.sqrt(variance(first).value) - np.sqrt(variance(second).value)
-    influence = [_root_influence(squared_deviations(each)) for each in (first, second)]
-    return Measure(value, variance_mcse(influence[0] - influence[1]))
+def _of_terms(terms: Terms, first: Replicates, second: Replicates) -> Statistic:
+    one, other = terms(first), terms(second)
+    return mean((one - other)[~(np.isnan(one) | np.isnan(other))])
 
 
-def _rmse(first: np.ndarray, second: np.ndarray) -> Measure:
-    """From the squared errors."""
-    value = np.sqrt(mean(first).value) - np.sqrt(mean(second).value)
-    return Measure(value, mean(_root_influence(first) - _root_influence(second)).mcse)
+def _variance(first: Replicates, second: Replicates) -> Statistic:
+    one, other = first.aligned, second.aligned
+    terms = squared_deviations(one) - squared_deviations(other)
+    return Statistic(variance(one).value - variance(other).value, variance_mcse(terms))
+
+
+def _empirical_se(first: Replicates, second: Replicates) -> Statistic:
+    one, other = first.aligned, second.aligned
+    value = np.sqrt(variance(one).value) - np.sqrt(variance(other).value)
+    terms = _root_influence(squared_deviations(one)) - _root_influence(squared_deviations(other))
+    return Statistic(value, variance_mcse(terms))
+
+
+def _rmse(first: Replicates, second: Replicates) -> Statistic:
+    one, other = mse(first), mse(second)
+    value = np.sqrt(mean(one).value) - np.sqrt(mean(other).value)
+    return Statistic(value, mean(_root_influence(one) - _root_influence(other)).mcse)
 
 
 def _root_influence(squares: np.ndarray) -> np.ndarray:
@@ -74,30 +61,46 @@ def _root_influence(squares: np.ndarray) -> np.ndarray:
     return squares / (2 * np.sqrt(mean(squares).value) or 1)
 
 
-def _absolute_bias(first: np.ndarray, second: np.ndarray) -> Measure:
+def _absolute_bias(first: Replicates, second: Replicates) -> Statistic:
     """The standard error is the SD of |x| - |y| under the joint normal law of the two biases.
 
     Far from zero that is the delta method. Near zero the delta method takes the signs of the
     biases as known, and so would call a difference certain whose very direction is not.
     """
-    value = abs(mean(first).value) - abs(mean(second).value)
-    if len(first) < 2:
-        return Measure(value, nan)
-    (first_variance, covariance), (_, second_variance) = np.cov(first, second) / len(first)
+    one, other = first.error, second.error
+    value = abs(mean(one).value) - abs(mean(other).value)
+    if len(one) < 2:
+        return Statistic(value, nan)
+    (first_variance, covariance), (_, second_variance) = np.cov(one, other) / len(one)
     slope = covariance / first_variance if first_variance > 0 else 0.0
     shared = np.sqrt(first_variance) * _NORMAL_GRID[:, None]
     own = np.sqrt(max(second_variance - slope * covariance, 0)) * _NORMAL_GRID
-    draws = np.abs(first.mean() + shared) - np.abs(second.mean() + slope * shared + own)
-    return Measure(value, draws.std())
+    draws = np.abs(one.mean() + shared) - np.abs(other.mean() + slope * shared + own)
+    return Statistic(value, draws.std())
 
 
-def _se_ratio(first: Replicates, second: Replicates) -> Measure:
-    value = se_ratio(first).value - se_ratio(second).value
-    if np.isnan(value):
-        return Measure()
-    return Measure(value, variance_mcse(_se_ratio_influence(first) - _se_ratio_influence(second)))
+def _se_ratio(first: Replicates, second: Replicates) -> Statistic:
+    with_se = ~(np.isnan(first.se) | np.isnan(second.se))
+    first, second = first.take(with_se), second.take(with_se)
+    one, other = se_ratio(first).value, se_ratio(second).value
+    if np.isnan(one - other):
+        return Statistic()
+    terms = one * _log_se_ratio_influence(first) - other * _log_se_ratio_influence(second)
+    return Statistic(one - other, variance_mcse(terms))
 
 
-def _se_ratio_influence(replicates: Replicates) -> np.ndarray:
-    model, empirical = replicates.se**2, squared_deviations(replicates.estimate)
-    return se_ratio(replicates).value / 2 * (model / model.mean() - empirical / empirical.mean())
+def _log_se_ratio_influence(each: Replicates) -> np.ndarray:
+    model, empirical = each.se**2, squared_deviations(each.aligned)
+    return (model / model.mean() - empirical / empirical.mean()) / 2
+
+
+DIFFERENCES: dict[str, Callable[[Replicates, Replicates], Statistic]] = {
+    # The truth cancels, so it need not be known.
+    "bias": partial(_of_terms, lambda each: each.estimate),
+    "abs_bias": _absolute_bias,
+    "variance": _variance,
+    "se_ratio": _se_ratio,
+    "empirical_se": _empirical_se,
+    "rmse": _rmse,
+    **{name: partial(_of_terms, each.terms) for name, each in MEASURES.items() if each.terms},
+}

@@ -1,56 +1,293 @@
-"""Performance measures with their Monte Carlo standard errors, as rsimsum defines them.
+"""The performance measures. A new one is one decorated function here.
 
-See Morris, White and Crowther (2019), Statistics in Medicine 38, table 6. What too few
-replicates leave undefined is nan.
+It can then be chosen in a study file, and appears in every table and figure. Those that rsimsum
+has follow it: see Morris, White and Crowther (2019), Statistics in Medicine 38, table 6.
 """
 
-from math import ceil, nan
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from math import ceil, log, nan, sqrt
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from sptmle.reporting.stored.cells import Replicates
+from sptmle.reporting.measures import monte_carlo
+from sptmle.reporting.measures.monte_carlo import (
+    Statistic,
+    known,
+    squared_deviations,
+    variance_mcse,
+)
+from sptmle.reporting.measures.replicates import Replicates, pair_up
 
 WANTED_COVERAGE_MCSE = 0.005
+# What is shown of a study that chooses no measures.
+FIGURE_MEASURES = ("bias", "variance", "mse", "coverage")
+ACCURACY_MEASURES = ("bias", "variance", "mse")
+INTERVAL_MEASURES = ("variance_to_bound", "coverage", "ci_width", "se_ratio")
+
+# "log" is for a positive measure that may span decades, and "share" for a proportion.
+AxisKind = Literal["linear", "log", "share"]
+Compute = Callable[[Replicates], Statistic]
+Terms = Callable[[Replicates], np.ndarray]
 
 
-class Measure(NamedTuple):
-    value: float = nan
-    mcse: float = nan
+class Ideal(NamedTuple):
+    """What a figure's dashed line marks, and where it lies for a row of the performance table."""
+
+    meaning: str
+    at: Callable[[Mapping[str, Any]], float]
+
+
+def _truth(row: Mapping[str, Any]) -> float:
+    if row["scale"] == "log":
+        return log(row["truth"]) if row["truth"] > 0 else nan
+    return row["truth"]
+
+
+TRUTH = Ideal("the truth", _truth)
+_NO_BIAS = Ideal("no bias", lambda row: 0.0)
+_BOUND = Ideal("the efficiency bound over n", lambda row: row["efficiency_bound"] / row["n"] or nan)
+_ROOT_BOUND = Ideal("the efficient SE", lambda row: sqrt(_BOUND.at(row)))
+_LEVEL = Ideal("nominal coverage", lambda row: row["level"])
+_SIZE = Ideal("the nominal type I error", lambda row: 1 - row["level"])
+_ONE = Ideal("a ratio of 1", lambda row: 1.0)
+
+
+@dataclass(frozen=True)
+class Measure:
+    label: str
+    compute: Compute
+    axis: AxisKind = "linear"
+    ideal: Ideal | None = None
+    # What an empty panel says.
+    absent: str = "not defined"
+    # For a table's notes, where the label leaves doubt. It may name the {reference} estimator.
+    note: str = ""
+    # The measure that it is read against, with which it shares an axis.
+    beside: str | None = None
+    # Where the measure is a mean over replicates, their terms.
+    terms: Terms | None = None
+
+
+MEASURES: dict[str, Measure] = {}
+
+
+def _measure(
+    label: str, axis: AxisKind = "linear", ideal: Ideal | None = None, **more: Any
+) -> Callable[[Compute], Compute]:
+    """Registers a function under its own name."""
+
+    def register(compute: Compute) -> Compute:
+        MEASURES[compute.__name__] = Measure(label, compute, axis, ideal, **more)
+        return compute
+
+    return register
+
+
+def _mean_of(
+    label: str, axis: AxisKind, ideal: Ideal | None = None, **more: Any
+) -> Callable[[Terms], Terms]:
+    """Registers the mean of a term, which is nan for a replicate that it does not apply to.
+
+    Such a measure gets its paired differences too.
+    """
+    average = monte_carlo.proportion if axis == "share" else monte_carlo.mean
+
+    def register(terms: Terms) -> Terms:
+        MEASURES[terms.__name__] = Measure(
+            label, lambda each: average(known(terms(each))), axis, ideal, terms=terms, **more
+        )
+        return terms
+
+    return register
+
+
+@_measure("Bias", ideal=_NO_BIAS)
+def bias(each: Replicates) -> Statistic:
+    return monte_carlo.mean(each.error)
+
+
+@_measure("Relative bias", ideal=_NO_BIAS, note="Relative bias is the bias over the truth.")
+def relative_bias(each: Replicates) -> Statistic:
+    """Over the mean truth. Undefined where that cannot be told from zero."""
+    if not len(each):
+        return Statistic()
+    shifts = monte_carlo.mean(each.truth - each.truth[0])
+    truth = each.truth[0] + shifts.value
+    rounding = 1e-12 * monte_carlo.median(np.abs(each.error)).value
+    if not abs(truth) > each.truth_error + rounding + 3 * np.nan_to_num(shifts.mcse):
+        return Statistic()
+    value = (each.error / truth).mean()
+    influence = (each.error - value * (each.truth - truth)) / truth
+    return Statistic(value, monte_carlo.mean(influence).mcse)
+
+
+@_measure("Variance", "log", _BOUND)
+def variance(each: Replicates) -> Statistic:
+    return monte_carlo.variance(each.aligned)
+
+
+@_measure("Empirical SE", "log", _ROOT_BOUND)
+def empirical_se(each: Replicates) -> Statistic:
+    return monte_carlo.root(variance(each))
+
+
+@_mean_of("MSE", "log", _BOUND)
+def mse(each: Replicates) -> np.ndarray:
+    return each.error**2
+
+
+@_measure("RMSE", "log", _ROOT_BOUND)
+def rmse(each: Replicates) -> Statistic:
+    return monte_carlo.root(monte_carlo.mean(mse(each)))
+
+
+@_mean_of("Coverage", "share", _LEVEL, absent="no intervals")
+def coverage(each: Replicates) -> np.ndarray:
+    return np.where(each.has_interval & ~np.isnan(each.truth), each.covers, nan)
+
+
+@_mean_of(
+    "Rejection rate",
+    "share",
+    _SIZE,
+    absent="no tests",
+    note="The rejection rate is the power, or the type I error where there is no effect.",
+)
+def rejection_rate(each: Replicates) -> np.ndarray:
+    """Without a p-value, the test is whether the interval excludes zero."""
+    by_interval = np.where(each.has_interval, (each.ci_low > 0) | (each.ci_high < 0), nan)
+    # Rounded, so that a permutation test's p of exactly 0.1 rejects at the level 0.9.
+    size = round(1 - each.level, 12)
+    return np.where(np.isnan(each.p_value), by_interval, each.p_value <= size)
+
+
+@_mean_of("CI width", "log", absent="no intervals")
+def ci_width(each: Replicates) -> np.ndarray:
+    return each.ci_high - each.ci_low
+
+
+@_measure(
+    "SE ratio",
+    ideal=_ONE,
+    absent="no SEs",
+    note="The SE ratio is the root mean squared SE over the empirical SE.",
+)
+def se_ratio(each: Replicates) -> Statistic:
+    each = each.with_se
+    empirical = variance(each).value
+    if not empirical > 0:
+        return Statistic()
+    model = monte_carlo.mean(each.se**2)
+    ratio = np.sqrt(model.value / empirical)
+    relative_variance = (model.mcse / (2 * model.value)) ** 2 + 1 / (2 * (len(each) - 1))
+    return Statistic(ratio, ratio * np.sqrt(relative_variance))
+
+
+@_measure(
+    "Variance / bound",
+    "log",
+    _ONE,
+    absent="no bound",
+    note="Variance / bound is n times the variance over the efficiency bound.",
+)
+def variance_to_bound(each: Replicates) -> Statistic:
+    bound = each.efficient_variance if each.efficient_variance > 0 else nan
+    return Statistic(variance(each).value / bound, _robust_variance_mcse(each) / bound)
+
+
+@_measure("Seconds", "log", absent="not timed", note="Seconds are for one estimate.")
+def seconds(each: Replicates) -> Statistic:
+    """Not by its terms: paired differences of times would differ from run to run."""
+    return monte_carlo.mean(known(each.seconds))
+
+
+@_measure("Mean", ideal=TRUTH)
+def mean(each: Replicates) -> Statistic:
+    return monte_carlo.mean(each.estimate)
+
+
+@_mean_of("Mean SE", "log", absent="no SEs", beside="empirical_se")
+def mean_se(each: Replicates) -> np.ndarray:
+    return each.se
+
+
+@_measure("Median bias", ideal=_NO_BIAS)
+def median_bias(each: Replicates) -> Statistic:
+    return monte_carlo.median(each.error)
+
+
+@_mean_of(
+    "Interval score",
+    "log",
+    absent="no intervals",
+    note="The interval score is the width plus a penalty for a miss, so lower is better.",
+)
+def interval_score(each: Replicates) -> np.ndarray:
+    """Gneiting and Raftery (2007), JASA 102, section 6.2."""
+    miss = np.maximum(np.maximum(each.ci_low - each.truth, each.truth - each.ci_high), 0)
+    return ci_width(each) + 2 / (1 - each.level) * miss
+
+
+@_measure(
+    "Relative efficiency",
+    "log",
+    _ONE,
+    note="Relative efficiency is the MSE of {reference} over the estimator's.",
+)
+def relative_efficiency(each: Replicates) -> Statistic:
+    """By MSE, so that bias cannot buy efficiency. The delta method allows for the pairing."""
+    if each.reference is None:
+        return Statistic()
+    own, reference = map(mse, pair_up(each, each.reference))
+    if not own.sum() > 0:
+        return Statistic()
+    ratio = reference.sum() / own.sum()
+    return Statistic(ratio, monte_carlo.mean(reference - ratio * own).mcse / own.mean())
+
+
+@_measure(
+    "Median SE ratio",
+    ideal=_ONE,
+    absent="no SEs",
+    note="The median SE ratio is the median SE over the empirical SE.",
+)
+def median_se_ratio(each: Replicates) -> Statistic:
+    each = each.with_se
+    empirical = variance(each).value
+    if not empirical > 0:
+        return Statistic()
+    typical = monte_carlo.median(each.se)
+    of_median = np.sign(each.se - typical.value) * typical.mcse * sqrt(len(each))
+    of_spread = typical.value * squared_deviations(each.aligned) / (2 * empirical)
+    sd = sqrt(empirical)
+    return Statistic(typical.value / sd, variance_mcse(of_median - of_spread) / sd)
 
 
 # A diverged estimate may overflow when squared; inf is then the honest answer.
 @np.errstate(all="ignore")
-def performance(
-    replicates: Replicates, efficient_variance: float, level: float, truth_error: float
-) -> dict[str, float]:
-    """The measures by column name. `efficient_variance` is the efficiency bound over n."""
-    errors = replicates.estimate - replicates.truth
-    intervals = replicates.take(replicates.has_interval)
-    spread = variance(replicates.estimate)
-    robust_mcse = variance_mcse(squared_deviations(replicates.estimate))
-    bound = efficient_variance if efficient_variance > 0 else nan
-    return {
-        **columns("bias", mean(errors)),
-        **columns("variance", spread),
-        "variance_mcse_robust": robust_mcse,
-        **columns("mse", mean(errors**2)),
-        **columns("coverage", proportion(intervals.covers)),
-        **columns("ci_width", mean(intervals.ci_high - intervals.ci_low)),
-        **columns("se_ratio", se_ratio(replicates)),
-        **columns("variance_to_bound", Measure(spread.value / bound, robust_mcse / bound)),
-        **columns("relative_bias", relative_bias(errors, replicates.truth, truth_error)),
-        **columns("empirical_se", root(spread)),
-        **columns("rmse", root(mean(errors**2))),
-        **columns("rejection_rate", proportion(_known(rejections(replicates, level)))),
-        **columns("seconds", mean(_known(replicates.seconds))),
-    }
+def performance(each: Replicates) -> dict[str, float]:
+    """Every measure and its Monte Carlo SE, by column name."""
+    columns = {"variance_mcse_robust": float(_robust_variance_mcse(each))}
+    for name, measure in MEASURES.items():
+        columns |= measure.compute(each).columns(name)
+    return columns
+
+
+def mcse_of(row: Mapping[str, Any], measure: str) -> float:
+    """For a variance the robust error is shown: small-sample estimates are far from normal."""
+    return row["variance_mcse_robust" if measure == "variance" else f"{measure}_mcse"]
+
+
+def _robust_variance_mcse(each: Replicates) -> float:
+    return variance_mcse(squared_deviations(each.aligned))
 
 
 def replicates_needed(successes: Replicates, replicates: int) -> float:
     """How many replicates bring the Monte Carlo SE of coverage to WANTED_COVERAGE_MCSE."""
-    hits = successes.covers[successes.has_interval]
-    if not len(hits) or np.isnan(successes.truth):
+    hits = known(coverage(successes))
+    if not len(hits):
         return nan
     share = hits.mean()
     if share in (0, 1):
@@ -58,82 +295,3 @@ def replicates_needed(successes: Replicates, replicates: int) -> float:
         share = (hits.sum() + 2) / (len(hits) + 4)
     intervals = share * (1 - share) / WANTED_COVERAGE_MCSE**2
     return ceil(round(intervals * replicates / len(hits), 6))
-
-
-def columns(name: str, measure: Measure) -> dict[str, float]:
-    return {name: float(measure.value), f"{name}_mcse": float(measure.mcse)}
-
-
-def mean(values: np.ndarray) -> Measure:
-    if len(values) < 2:
-        return Measure(values[0]) if len(values) else Measure()
-    return Measure(values.mean(), values.std(ddof=1) / np.sqrt(len(values)))
-
-
-def root(measure: Measure) -> Measure:
-    """By the delta method."""
-    value = np.sqrt(measure.value)
-    return Measure(value, measure.mcse / (2 * value) if value else measure.mcse)
-
-
-def relative_bias(errors: np.ndarray, truth: float, truth_error: float) -> Measure:
-    """Undefined where the truth is zero, as far as its integration and rounding can tell."""
-    rounding = 1e-12 * np.median(np.abs(errors)) if len(errors) else 0.0
-    return mean(errors / truth) if abs(truth) > truth_error + rounding else Measure()
-
-
-def rejections(replicates: Replicates, level: float) -> np.ndarray:
-    """1 where the test of no effect rejects, 0 where it does not, and nan where there is none.
-
-    Without a p-value, the test is whether the interval excludes zero.
-    """
-    excludes = (replicates.ci_low > 0) | (replicates.ci_high < 0)
-    by_interval = np.where(replicates.has_interval, excludes, nan)
-    # Rounded, so that a permutation test's p of exactly 0.1 rejects at the level 0.9.
-    size = round(1 - level, 12)
-    return np.where(np.isnan(replicates.p_value), by_interval, replicates.p_value <= size)
-
-
-def _known(values: np.ndarray) -> np.ndarray:
-    return values[~np.isnan(values)]
-
-
-def squared_deviations(values: np.ndarray) -> np.ndarray:
-    if len(values) == 0:
-        return values
-    # Shifting first makes the deviations of equal values exactly zero.
-    shifted = values - values[0]
-    return (shifted - shifted.mean()) ** 2
-
-
-def variance(values: np.ndarray) -> Measure:
-    """The standard error assumes normal estimates, as that of rsimsum's empirical SE does."""
-    if len(values) < 2:
-        return Measure()
-    value = squared_deviations(values).sum() / (len(values) - 1)
-    return Measure(value, value * np.sqrt(2 / (len(values) - 1)))
-
-
-def variance_mcse(terms: np.ndarray) -> float:
-    """The SE of a mean of terms built on squared deviations, which assumes no distribution."""
-    # Two values are equally far from their mean, which would pass for certainty.
-    return mean(terms).mcse if len(terms) > 2 else nan
-
-
-def proportion(hits: np.ndarray) -> Measure:
-    if len(hits) < 2:
-        return mean(hits.astype(float))
-    share = hits.mean()
-    return Measure(share, np.sqrt(share * (1 - share) / len(hits)))
-
-
-def se_ratio(replicates: Replicates) -> Measure:
-    """The root mean squared standard error over the standard deviation of the estimates."""
-    with_se = replicates.take(~np.isnan(replicates.se))
-    empirical = variance(with_se.estimate).value
-    if not empirical > 0:
-        return Measure()
-    model = mean(with_se.se**2)
-    ratio = np.sqrt(model.value / empirical)
-    relative_variance = (model.mcse / (2 * model.value)) ** 2 + 1 / (2 * (len(with_se.se) - 1))
-    return Measure(ratio, ratio * np.sqrt(relative_variance))

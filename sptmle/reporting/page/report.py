@@ -2,146 +2,185 @@
 
 import json
 from base64 import b64encode
-from collections import defaultdict
 from collections.abc import Sequence
 from math import isfinite, isnan
 from pathlib import Path
 from typing import Any
 
-from markupsafe import Markup
-
-from sptmle.reporting import formatting
-from sptmle.reporting.estimand_names import ESTIMAND_NAMES
-from sptmle.reporting.figures.panels import ERROR_BAR
-from sptmle.reporting.figures.replicate_plots import ZIP_INTERVALS, distribution_plot, zip_plots
-from sptmle.reporting.figures.strips import (
-    key_to_panels,
-    parameter_strips,
-    sample_size_strips,
-    spread,
+from sptmle.reporting.figures.ranges import ERROR_BAR
+from sptmle.reporting.figures.replicate_plots import (
+    ZIP_INTERVALS,
+    distribution_plot,
+    shows_errors,
+    zip_plots,
 )
+from sptmle.reporting.figures.slices import main_slices, parameter_slices
+from sptmle.reporting.figures.strips import Layout, key_to_panels
 from sptmle.reporting.figures.styles import style
-from sptmle.reporting.figures.svg import marker_outline, panel_plot
-from sptmle.reporting.measures.diagnostics import (
-    DIAGNOSTIC_COLUMNS,
-    SUMMARIES,
-    FailureTally,
-    summarise,
+from sptmle.reporting.figures.svg import drawing_svg, marker_outline
+from sptmle.reporting.formatting import evenly_spaced, parameter_text
+from sptmle.reporting.measures.comparisons import DIFFERENCES
+from sptmle.reporting.measures.performance import (
+    ACCURACY_MEASURES,
+    FIGURE_MEASURES,
+    INTERVAL_MEASURES,
+    MEASURES,
+    WANTED_COVERAGE_MCSE,
 )
-from sptmle.reporting.measures.performance import WANTED_COVERAGE_MCSE
+from sptmle.reporting.measures.wild import WILD, disagreement
+from sptmle.reporting.page import diagnostics
 from sptmle.reporting.page.templating import write_page
+from sptmle.reporting.stored import caveats
 from sptmle.reporting.stored.cells import read_cells
-from sptmle.reporting.stored.csv_tables import Row, group_by_target, read_csv
+from sptmle.reporting.stored.csv_tables import group_by, read_csv, read_performance
 from sptmle.reporting.stored.study_record import (
+    Row,
     StudyRecord,
     Target,
     read_study_record,
     require_file,
 )
+from sptmle.reporting.tables import rounded
 
 # These keep the page to some megabytes. It says what they left out.
 MAX_DETAILED_RUNS = 1_200
 MAX_COMPARISONS = 10_000
 MAX_DOWNLOAD_BYTES = 1_000_000
 
+# In the drawings' points, each of which is about 1.65 pixels on a desktop.
+_WIDTH = 720
 _DOWNLOADS = ("performance.csv", "performance.md", "performance.tex", "comparisons.csv")
 _COMPARED = ("bias", "abs_bias", "variance", "mse", "coverage", "se_ratio")
+_EFFICIENCY = ("variance_to_bound", "se_ratio", "ci_width")
 
 
 def write_report(results: Path) -> None:
     """Write report.html from the estimates, the provenance and the tables."""
     study = read_study_record(results)
-    rows = list(read_csv(results / "performance.csv"))
-    dgps, sizes = detailed_cells(study)
+    rows = read_performance(results, study)
+    by_target = study.by_target(rows)
+    dgps, sizes = _detailed_cells(study, len(by_target))
     detailed = {(dgp, n) for dgp in dgps for n in sizes}
-    comparisons = group_by_target(
-        (
-            row
-            for row in read_csv(results / "comparisons.csv")
-            if (row["dgp"], row["n"]) in detailed
-        ),
-        study,
-    )
-    by_parameter, slices_left_out = parameter_strips(rows, study)
-    detailed_rows = [row for row in rows if row["dgp"] in dgps]
     write_page(
         results / "report.html",
         "report.html",
         name=results.resolve().name,
         study=study,
         config=json.dumps(study.provenance["config"], indent=2, ensure_ascii=False),
-        performance=group_by_target(rows, study),
-        runs=sum(row["replicates"] for row in rows),
+        rows=rows,
+        by_target=by_target,
+        truths=_truths(by_target, study),
+        tables=rounded.tables_of(rows, study, ACCURACY_MEASURES + INTERVAL_MEASURES),
         neediest=max(
             (row for row in rows if not isnan(row["replicates_needed"])),
             key=lambda row: row["replicates_needed"],
             default=None,
         ),
         downloads={name: _download(results / name) for name in _DOWNLOADS},
-        main_strips=sample_size_strips(rows, study),
-        efficiency_strips=sample_size_strips(
-            detailed_rows, study, ("variance_to_bound", "se_ratio", "ci_width")
-        ),
-        parameter_strips=by_parameter,
-        slices_left_out=slices_left_out,
         detailed_dgps=dgps,
         detailed_sizes=sizes,
-        comparisons=comparisons,
-        compared=_compared(study, comparisons),
+        **_figures(rows, study, dgps),
+        **_comparisons(results, study, detailed),
         **_from_replicates(results, study, detailed),
         **_HELPERS,
     )
 
 
-def _compared(study: StudyRecord, comparisons: dict[Target, list[Row]]) -> Sequence[str]:
-    """The chosen measures that have a paired difference, or else the usual ones."""
-    columns = next((rows[0] for rows in comparisons.values()), {})
-    chosen = [
-        measure
-        for name in study.chosen_measures
-        for measure in (("bias", "abs_bias") if name in ("bias", "relative_bias") else (name,))
-        if f"{measure}_difference_mcse" in columns
-    ]
-    return list(dict.fromkeys(chosen)) or _COMPARED
-
-
-def detailed_cells(study: StudyRecord) -> tuple[list[str], list[int]]:
+def _detailed_cells(study: StudyRecord, targets: int) -> tuple[list[str], list[int]]:
     """The DGPs and sample sizes that get plots of replicates and paired comparisons.
 
     In a large study the sizes are thinned first, down to the smallest and the largest.
     """
-    estimators = len(study.estimators)
+    estimators, dgps = len(study.estimators), list(study.dgps)
     cells = min(MAX_DETAILED_RUNS // estimators, MAX_COMPARISONS // estimators**2)
-    cells //= len(study.estimands)
-    sizes = spread(study.sample_sizes, max(cells // len(study.dgps), 2))
-    return spread(list(study.dgps), max(cells // len(sizes), 1)), sizes
+    cells = cells * len(dgps) // max(targets, 1)
+    sizes = evenly_spaced(study.sample_sizes, max(cells // len(dgps), 2))
+    return evenly_spaced(dgps, max(cells // len(sizes), 1)), sizes
+
+
+def _truths(by_target: dict[Target, list[Row]], study: StudyRecord) -> dict[str, list[Row]]:
+    """By DGP, a row for each target, or for each n of a target whose truth depends on n."""
+    truths: list[Row] = []
+    for target, rows in by_target.items():
+        own = [
+            at_size[0] | study.truth(target, n)._asdict() | {"target": target}
+            for n, at_size in sorted(group_by(rows, "n").items())
+        ]
+        depends_on_n = len({f"{row['truth']} {row['efficiency_bound']}" for row in own}) > 1
+        truths += own if depends_on_n else [own[0] | {"n": None}]
+    return group_by(truths, "dgp")
+
+
+def _figures(rows: list[Row], study: StudyRecord, detailed_dgps: list[str]) -> dict[str, Any]:
+    layout, measures = Layout(study, _WIDTH), rounded.shown_measures(rows, study, FIGURE_MEASURES)
+    by_parameter, left_out = parameter_slices(rows, study)
+    efficiency = rounded.defined_measures(rows, _EFFICIENCY)
+    detailed = [row for row in rows if row["dgp"] in detailed_dgps and efficiency]
+    return {
+        "main_strips": layout.strips(main_slices(rows, study), measures),
+        "parameter_strips": layout.strips(by_parameter, measures),
+        "slices_left_out": left_out,
+        "efficiency_strips": layout.strips(main_slices(detailed, study), efficiency),
+        "has_bound": "variance_to_bound" in efficiency,
+    }
+
+
+def _comparisons(results: Path, study: StudyRecord, detailed: set[tuple]) -> dict[str, Any]:
+    """Of the chosen measures that have a paired difference, or else of the usual ones."""
+    chosen = [
+        measure
+        for name in study.chosen_measures
+        for measure in (("bias", "abs_bias") if name in ("bias", "relative_bias") else (name,))
+        if measure in DIFFERENCES
+    ]
+    compared: Sequence[str] = list(dict.fromkeys(chosen)) or _COMPARED
+    rows = read_csv(results / "comparisons.csv", study.parameters)
+    by_target = study.by_target(row for row in rows if (row["dgp"], row["n"]) in detailed)
+    return {
+        "compared": {
+            name: "Absolute bias" if name == "abs_bias" else MEASURES[name].label
+            for name in compared
+        },
+        "comparisons": {
+            target: rounded.with_entries(own, compared, "_difference")
+            for target, own in by_target.items()
+        },
+    }
 
 
 def _from_replicates(results: Path, study: StudyRecord, detailed: set[tuple]) -> dict[str, Any]:
     """All that needs single replicates, in one pass over them."""
-    distributions, zips, diagnostics = defaultdict(list), defaultdict(list), defaultdict(list)
-    failures = FailureTally()
-    for cell in read_cells(results, study, DIAGNOSTIC_COLUMNS):
-        failures.add(cell)
+    plots: list[Row] = []
+    fits: list[Row] = []
+    disagreements: list[Row] = []
+    failures, warnings = diagnostics.Tally(), diagnostics.Tally()
+    for cell in read_cells(results, study, list(diagnostics.SUMMARIES)):
+        target = cell.target
+        keys = {"dgp": target.dgp, "estimand": target.estimand, **dict(target.group), "n": cell.n}
         for estimator, run in cell.runs.items():
-            row = {"n": cell.n, "estimator": estimator, "failures": len(run.failures)}
-            diagnostics[cell.target].append(row | {"summaries": summarise(run)})
-        if (cell.target.dgp, cell.n) in detailed and cell.target.truth is not None:
-            distributions[cell.target].append((cell.n, distribution_plot(cell, study)))
-            if plots := zip_plots(cell, study):
-                zips[cell.target].append((cell.n, plots))
-    parts: dict[str, dict] = {
-        "distributions": distributions,
-        "zips": zips,
-        "diagnostics": diagnostics,
-    }
+            row = keys | {"estimator": estimator, "failures": len(run.failures)}
+            failures.add(cell, estimator, run.failures.items())
+            warnings.add(cell, estimator, ((k, t) for k, own in run.warnings.items() for t in own))
+            if summaries := diagnostics.summarise(run):
+                fits.append(row | {"summaries": summaries})
+            if found := disagreement(run.successes):
+                replay = diagnostics.replay_options(cell, found.wildest)
+                disagreements.append(row | found._asdict() | {"replay": replay})
+        if (target.dgp, cell.n) in detailed and cell.has_truth:
+            drawn = {"histograms": distribution_plot(cell, study), "zips": zip_plots(cell, study)}
+            plots.append(keys | drawn | {"shows_errors": shows_errors(cell)})
     return {
-        **{
-            name: {target: part[target] for target in study.targets.values() if target in part}
-            for name, part in parts.items()
+        "distributions": study.by_target(plots),
+        "zips": study.by_target(row for row in plots if row["zips"]),
+        "fits": study.by_target(fits),
+        "summaries": {
+            column: summary
+            for column, summary in diagnostics.SUMMARIES.items()
+            if any(column in row["summaries"] for row in fits)
         },
-        "failures": failures.counts.total(),
-        "causes": failures.commonest(),
+        "disagreements": disagreements,
+        "failures": failures,
+        "warnings": warnings,
     }
 
 
@@ -151,26 +190,23 @@ def _download(path: Path) -> str | None:
     return f"data:text/plain;charset=utf-8;base64,{b64encode(path.read_bytes()).decode()}"
 
 
-def _measure_cell(row: Row, measure: str) -> Markup:
-    value, mcse = formatting.measure_parts(row, measure)
-    return Markup("{} <small>({})</small>" if mcse else "{}").format(value, mcse)
-
-
 def _is_clear(row: Row, measure: str) -> bool:
-    mcse = formatting.mcse_of(row, measure)
-    return isfinite(mcse) and abs(row[measure]) > ERROR_BAR * mcse
+    mcse = row[f"{measure}_difference_mcse"]
+    return isfinite(mcse) and abs(row[f"{measure}_difference"]) > ERROR_BAR * mcse
 
 
 _HELPERS = {
-    "estimand_names": ESTIMAND_NAMES,
-    "caveat": formatting.caveat,
-    "summaries": SUMMARIES,
-    "zip_intervals": ZIP_INTERVALS,
-    "wanted_mcse": WANTED_COVERAGE_MCSE,
-    "key_to_panels": key_to_panels,
-    "measure_cell": _measure_cell,
+    "Target": Target,
+    "caveats": caveats,
+    "drawing_svg": drawing_svg,
     "is_clear": _is_clear,
-    "style": style,
+    "key_to_panels": key_to_panels,
     "marker_outline": marker_outline,
-    "panel_plot": panel_plot,
+    "most_listed": diagnostics.MAX_MESSAGES,
+    "parameter_text": parameter_text,
+    "style": style,
+    "wanted_mcse": WANTED_COVERAGE_MCSE,
+    "wild_factor": WILD,
+    "wild_mark": rounded.wild_mark,
+    "zip_intervals": ZIP_INTERVALS,
 }

@@ -39,7 +39,6 @@ def _environment() -> Environment:
     )
     environment.filters.update(
         breakable=_breakable,
-        label=formatting.LABELS.get,
         number=formatting.number,
         printable=formatting.printable,
         short_name=formatting.short_name,

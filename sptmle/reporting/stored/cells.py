@@ -1,7 +1,9 @@
 """Streams estimates.parquet one cell at a time, so that memory does not grow with a study."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from math import isnan, nan
 from pathlib import Path
 from typing import Any
 
@@ -9,113 +11,160 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from sptmle.reporting.stored.study_record import StudyRecord, Target, damaged, require_file
+from sptmle.reporting.measures.replicates import COLUMNS, Replicates
+from sptmle.reporting.stored.arrow_columns import Texts, numbers, texts
+from sptmle.reporting.stored.study_record import (
+    GROUP_COLUMNS,
+    StudyRecord,
+    Target,
+    damaged,
+    require_file,
+)
 
-# The first release did not store these.
-_LATER_COLUMNS = ("p_value", "seconds")
-_ESTIMATE_COLUMNS = ("estimate", "se", "ci_low", "ci_high", *_LATER_COLUMNS)
-_KEY_COLUMNS = ("dgp", "n", "estimand", "replicate", "estimator", "truth", "error")
-
-
-@dataclass(frozen=True)
-class Replicates:
-    """One estimator's successful replicates in a cell. Ratios are already on the log scale."""
-
-    truth: float
-    number: np.ndarray
-    estimate: np.ndarray
-    se: np.ndarray
-    ci_low: np.ndarray
-    ci_high: np.ndarray
-    p_value: np.ndarray
-    seconds: np.ndarray
-
-    @property
-    def has_interval(self) -> np.ndarray:
-        return ~(np.isnan(self.ci_low) | np.isnan(self.ci_high))
-
-    @property
-    def covers(self) -> np.ndarray:
-        return (self.ci_low <= self.truth) & (self.truth <= self.ci_high)
-
-    def take(self, rows: np.ndarray) -> "Replicates":
-        columns = (getattr(self, name) for name in ("number", *_ESTIMATE_COLUMNS))
-        return Replicates(self.truth, *(column[rows] for column in columns))
+_TEXT_COLUMNS = ("dgp", "estimand", *GROUP_COLUMNS, "estimator", "error", "warnings")
+_REQUIRED_COLUMNS = {"dgp", "n", "replicate", "estimator", "truth", "estimate"}
 
 
 @dataclass(frozen=True)
 class Run:
-    """All that one estimator did in a cell. `failures` maps replicate numbers to causes."""
+    """All that one estimator did in a cell. Failures and warnings are by replicate number."""
 
     successes: Replicates
     failures: dict[int, str]
+    warnings: dict[int, list[str]]
     diagnostics: dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
 class Cell:
+    """`runs` lacks the estimators that do not answer the estimand.
+
+    Where each replicate has its own truth, `truth` is their mean, which for a ratio is geometric,
+    and `truth_sd` is their SD on the scale of the measures.
+    """
+
     target: Target
     n: int
+    truth: float
+    truth_sd: float
     runs: dict[str, Run]
+
+    @property
+    def has_truth(self) -> bool:
+        return not isnan(self.truth_sd)
 
 
 def read_cells(
     results: Path, study: StudyRecord, diagnostics: Sequence[str] = ()
 ) -> Iterator[Cell]:
     path = require_file(results / "estimates.parquet")
-    columns = [*_KEY_COLUMNS, *_ESTIMATE_COLUMNS, *diagnostics]
     try:
-        with pq.ParquetFile(path) as file:
-            stored = [name for name in columns if name in file.schema_arrow.names]
-            for group in range(file.num_row_groups):
-                table = file.read_row_group(group, columns=stored, use_threads=False)
-                dgp, n, estimand = _only(table, "dgp"), _only(table, "n"), study.estimands[0]
-                if "estimand" in stored:
-                    estimand = _only(table, "estimand")
-                target = study.targets.get((dgp, estimand))
-                if target is None or n is None:
-                    raise damaged(path)
-                yield Cell(target, n, _runs(table, target, diagnostics))
+        numeric = _stored(path, ("n", "replicate", *COLUMNS, *diagnostics), is_text=False)
+        text = _stored(path, _TEXT_COLUMNS, is_text=True)
+        if not _REQUIRED_COLUMNS.issubset(numeric + text):
+            raise damaged(path)
+        seen = set()
+        with pq.ParquetFile(path, read_dictionary=text) as file:
+            for index in range(file.num_row_groups):
+                table = file.read_row_group(index, columns=numeric + text, use_threads=False)
+                for cell in _cells(table, study, diagnostics):
+                    if (cell.target, cell.n) in seen:
+                        raise damaged(path)
+                    seen.add((cell.target, cell.n))
+                    yield cell
     except (pa.ArrowInvalid, KeyError) as error:
         raise damaged(path) from error
 
 
-def _only(table: pa.Table, column: str) -> Any:
-    """The value that the column has throughout, or None."""
-    values = table[column].unique()
-    return values[0].as_py() if len(values) == 1 else None
+def group_columns(results: Path) -> list[str]:
+    """Those of GROUP_COLUMNS that some row has a value in."""
+    path = require_file(results / "estimates.parquet")
+    try:
+        stored = _stored(path, GROUP_COLUMNS, is_text=True)
+        with pq.ParquetFile(path, read_dictionary=stored) as file:
+            table = file.read(stored, use_threads=False)
+    except pa.ArrowInvalid as error:
+        raise damaged(path) from error
+    return [name for name in stored if table[name].null_count < len(table)]
 
 
-def _numbers(table: pa.Table, column: str) -> np.ndarray:
-    if column in _LATER_COLUMNS and column not in table.column_names:
-        return np.full(len(table), np.nan)
-    return np.asarray(table[column].cast(pa.float64()))
+def _stored(path: Path, names: Sequence[str], is_text: bool) -> list[str]:
+    """The kind matters, since a plug-in's numeric output may be called `arm` or `warnings`."""
+    kinds = {field.name: not pa.types.is_primitive(field.type) for field in pq.read_schema(path)}
+    return [name for name in names if kinds.get(name) is is_text]
 
 
-def _runs(table: pa.Table, target: Target, diagnostics: Sequence[str]) -> dict[str, Run]:
-    values = {name: _numbers(table, name) for name in ("truth", *_ESTIMATE_COLUMNS, *diagnostics)}
-    if target.log_scale:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            for name in ("truth", "estimate", "ci_low", "ci_high"):
-                # A bound at or below zero leaves that side of the interval open.
-                values[name] = np.log(np.maximum(values[name], 0))
-    everything = Replicates(
-        float(values["truth"][0]),
-        np.asarray(table["replicate"]),
-        *(values[name] for name in _ESTIMATE_COLUMNS),
-    )
-    errors = table["error"].to_pylist()
-    failed = np.asarray(table["error"].is_valid()) | ~np.isfinite(everything.estimate)
-    unnamed = f"the estimate is not a {'positive, ' if target.log_scale else ''}finite number"
-    estimators = table["estimator"].combine_chunks().dictionary_encode()
-    codes = np.asarray(estimators.indices)
+def _cells(table: pa.Table, study: StudyRecord, diagnostics: Sequence[str]) -> Iterator[Cell]:
+    values = {name: numbers(table, name) for name in ("n", "replicate", *COLUMNS, *diagnostics)}
+    text = {name: texts(table, name) for name in _TEXT_COLUMNS}
+    keys = [values["n"], *(text[name].codes for name in ("dgp", "estimand", *GROUP_COLUMNS))]
+    for rows in _split(np.arange(len(table)), keys):
+        first = {name: column.at(rows[0]) for name, column in text.items()}
+        target = Target.of(first | {"estimand": first["estimand"] or next(iter(study.estimands))})
+        yield _cell(target, rows, values, text, diagnostics, study)
+
+
+def _split(rows: np.ndarray, keys: list[np.ndarray]) -> list[np.ndarray]:
+    """The rows that agree in every key, in order of first appearance."""
+    if not len(rows):
+        return []
+    rows = rows[np.lexsort([key[rows] for key in keys])]
+    changes = np.flatnonzero(np.any([np.diff(key[rows]) for key in keys], axis=0)) + 1
+    parts = [rows[start:stop] for start, stop in pairwise([0, *changes, len(rows)])]
+    return sorted(parts, key=lambda part: part[0])
+
+
+@np.errstate(all="ignore")
+def _cell(
+    target: Target,
+    rows: np.ndarray,
+    values: dict[str, np.ndarray],
+    text: dict[str, Texts],
+    diagnostics: Sequence[str],
+    study: StudyRecord,
+) -> Cell:
+    n, is_ratio = int(values["n"][rows[0]]), study.estimands[target.estimand].ratio
+    record, number = study.truth(target, n), values["replicate"].astype(int)
+    scaled: dict[str, Any] = {name: values[name] for name in COLUMNS}
+    if is_ratio:
+        # A bound at or below zero leaves that side of the interval open.
+        on_log_scale = ("truth", "estimate", "ci_low", "ci_high")
+        scaled |= {name: np.log(np.maximum(values[name], 0)) for name in on_log_scale}
+    with_truth = rows[np.isfinite(scaled["truth"][rows])]
+    # Each replicate counts once, however many estimators it has.
+    with_truth = with_truth[np.unique(number[with_truth], return_index=True)[1]]
+    truth, truth_sd = values["truth"][with_truth[0] if len(with_truth) else rows[0]], nan
+    if len(with_truth):
+        shifts = scaled["truth"][with_truth] - scaled["truth"][with_truth[0]]
+        truth = truth * np.exp(shifts.mean()) if is_ratio else truth + shifts.mean()
+        truth_sd = shifts.std(ddof=len(shifts) > 1)
+    context: dict[str, Any] = {
+        "truth_error": (record.truth_error or 0.0) / (truth if is_ratio and truth > 0 else 1),
+        "efficient_variance": (record.efficiency_bound or nan) / n,
+    }
+    everything = Replicates(number, **scaled, **context)
+    needed = ("estimate", "truth") if len(with_truth) else ("estimate",)
     runs = {}
-    for code, name in enumerate(estimators.dictionary.to_pylist()):
-        good = np.flatnonzero((codes == code) & ~failed)
-        bad = np.flatnonzero((codes == code) & failed)
-        runs[name] = Run(
-            everything.take(good),
-            {int(everything.number[row]): errors[row] or unnamed for row in bad},
-            {column: values[column][good] for column in diagnostics},
+    for own in _split(rows, [text["estimator"].codes]):
+        causes = text["error"].by_row(own)
+        for name in needed:
+            for row in own[~np.isfinite(scaled[name][own])].tolist():
+                cause = f"the {name} is not a {'positive, ' * is_ratio}finite number"
+                causes[row] = causes.get(row) or cause
+        estimator, good = text["estimator"].at(own[0]), own[~np.isin(own, list(causes))]
+        runs[estimator] = Run(
+            replace(everything.take(good), level=study.level(estimator)),
+            {int(number[row]): causes[row] for row in sorted(causes)},
+            {
+                int(number[row]): lines.splitlines()
+                for row, lines in text["warnings"].by_row(own).items()
+            },
+            {name: values[name][good] for name in diagnostics},
         )
-    return runs
+    reference = runs[study.reference].successes if study.reference in runs else None
+    runs = {
+        name: replace(runs[name], successes=replace(runs[name].successes, reference=reference))
+        for name in study.estimators
+        if name in runs
+    }
+    return Cell(target, n, float(truth), float(truth_sd), runs)

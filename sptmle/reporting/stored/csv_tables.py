@@ -7,15 +7,20 @@ from pathlib import Path
 from typing import Any
 
 from sptmle.atomic import atomic_path
-from sptmle.reporting.stored.study_record import StudyRecord, Target, damaged, require_file
+from sptmle.reporting.stored.study_record import (
+    GROUP_COLUMNS,
+    Row,
+    StudyRecord,
+    damaged,
+    require_file,
+)
 
-Row = dict[str, Any]
-
-# Goes before the column of a measure whose own name a DGP's parameter has taken.
+# Where a DGP's parameter has the name of a column of ours, one of them gets its prefix.
 MEASURE_PREFIX = "measure:"
+PARAMETER_PREFIX = "parameter:"
 
-_TEXT_COLUMNS = ("dgp", "estimator", "reference", "estimand", "scale")
-_COUNT_COLUMNS = ("n", "replicates", "failures", "intervals", "pairs")
+_TEXT_COLUMNS = {"dgp", "estimator", "reference", "estimand", "scale", "method", *GROUP_COLUMNS}
+_COUNT_COLUMNS = {"n", "replicates", "failures", "intervals", "pairs", "warned", "wild_replicates"}
 # A spreadsheet runs a cell that starts with one of these. The apostrophe that prevents it is
 # itself on the list, so that reading can undo the escape.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
@@ -29,17 +34,26 @@ def write_csv(path: Path, header: Mapping[str, str], rows: Iterable[Row]) -> Non
         writer.writerows([_encode(row[column]) for column in header] for row in rows)
 
 
-def read_csv(path: Path) -> Iterator[Row]:
+def read_csv(path: Path, parameters: Iterable[str] = ()) -> Iterator[Row]:
+    """Our columns under their own names, without those of the parameters."""
     with require_file(path).open(encoding="utf-8", newline="") as file:
         try:
             reader = csv.reader(file)
             header = [name.removeprefix("'") for name in next(reader)]
-            moved = [name for name in header if name.startswith(MEASURE_PREFIX)]
+            skipped = {
+                PARAMETER_PREFIX + name if PARAMETER_PREFIX + name in header else name
+                for name in parameters
+            }
+            keys = [name not in skipped and name.removeprefix(MEASURE_PREFIX) for name in header]
             for fields in reader:
-                row = {name: _decode(name, text) for name, text in zip(header, fields, strict=True)}
-                yield row | {name.removeprefix(MEASURE_PREFIX): row[name] for name in moved}
+                pairs = zip(keys, fields, strict=True)
+                yield {key: _decode(key, text) for key, text in pairs if key}
         except (ValueError, StopIteration, csv.Error) as error:
             raise damaged(path) from error
+
+
+def read_performance(results: Path, study: StudyRecord) -> list[Row]:
+    return list(read_csv(results / "performance.csv", study.parameters))
 
 
 def group_by(rows: Iterable[Row], column: str) -> dict[Any, list[Row]]:
@@ -48,14 +62,6 @@ def group_by(rows: Iterable[Row], column: str) -> dict[Any, list[Row]]:
     for row in rows:
         groups.setdefault(row[column], []).append(row)
     return groups
-
-
-def group_by_target(rows: Iterable[Row], study: StudyRecord) -> dict[Target, list[Row]]:
-    """In the design's order, and without the targets that have no rows."""
-    groups: dict[tuple[str, str], list[Row]] = {key: [] for key in study.targets}
-    for row in rows:
-        groups[row["dgp"], row["estimand"]].append(row)
-    return {study.targets[key]: group for key, group in groups.items() if group}
 
 
 def _encode(value: str | float) -> str:

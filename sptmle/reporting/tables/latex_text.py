@@ -21,6 +21,7 @@ _LATEX_CHARACTERS = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
     '"': r"\texttt{\char34}",
+    "\N{DAGGER}": r"$^\dagger$",
     "≤": r"$\leq$",
     "≥": r"$\geq$",
     "\N{GREEK SMALL LETTER LAMDA}": r"$\lambda$",

@@ -2,9 +2,10 @@
 
 import re
 
-from sptmle.reporting.formatting import LABELS, imprecise_truths, measure_text, number, printable
-from sptmle.reporting.stored.csv_tables import Row, group_by
-from sptmle.reporting.stored.study_record import StudyRecord
+from sptmle.reporting.formatting import parameter_text, printable
+from sptmle.reporting.measures.performance import ACCURACY_MEASURES, INTERVAL_MEASURES
+from sptmle.reporting.stored.study_record import Row, StudyRecord
+from sptmle.reporting.tables.rounded import Table, tables_of, wild_mark
 
 
 def markdown_text(text: str) -> str:
@@ -14,27 +15,28 @@ def markdown_text(text: str) -> str:
 
 
 def markdown_tables(rows: list[Row], study: StudyRecord) -> str:
-    return "\n".join(_table(*item, study) for item in group_by(rows, "estimand").items())
+    return "\n".join(map(_text, tables_of(rows, study, ACCURACY_MEASURES + INTERVAL_MEASURES)))
 
 
-def _table(estimand: str, rows: list[Row], study: StudyRecord) -> str:
-    measures, parameters = ("failures", *study.table_measures), study.parameters
-    header = ["DGP", *map(markdown_text, parameters), "n", "Estimator"]
+def _text(table: Table) -> str:
+    study, groups, parameters = table.study, table.group_columns, table.study.parameters
+    keys = [*map(markdown_text, parameters), *map(str.capitalize, groups), "n"]
     lines = [
-        [*header, *(LABELS[measure] for measure in measures)],
-        [":--", *["--:"] * len(parameters), "--:", ":--", *["--:"] * len(measures)],
+        ["DGP", *keys, "Estimator", "Failures", *table.labels],
+        [":--", *["--:"] * len(keys), ":--", "--:", *["--:"] * len(table.measures)],
     ]
-    for row in rows:
+    for row in table.rows:
         values = study.dgps[row["dgp"]]["parameters"]
-        lines.append(
-            [
-                markdown_text(row["dgp"]),
-                *(number(values.get(name), 10) for name in parameters),
-                str(row["n"]),
-                markdown_text(row["estimator"]),
-                *(measure_text(row, measure) for measure in measures),
-            ]
-        )
-    table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
-    caption = f"{study.caption(estimand)}. Monte Carlo standard errors in parentheses."
-    return f"{caption}{imprecise_truths(study, estimand, markdown_text)}\n\n{table}"
+        names = [
+            row["dgp"],
+            *(parameter_text(values.get(name)) for name in parameters),
+            *(str(row[key]) for key in (*groups, "n")),
+            row["estimator"] + wild_mark(row),
+        ]
+        lines.append([*map(markdown_text, names), str(row["failures"]), *map(str, row["entries"])])
+    caption = [
+        f"{markdown_text(study.caption(table.estimand))}.",
+        "Monte Carlo standard errors in parentheses.",
+        *table.notes(markdown_text),
+    ]
+    return " ".join(caption) + "\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
