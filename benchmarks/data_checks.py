@@ -42,6 +42,13 @@ CHECKS = {
     "code": "a code for a missing value",
     "loss": "untreated (",
     "weights": "are very uneven",
+    "repeats": "repeated rows",
+    "times": "look like censored times",
+    "later": "measured after the treatment began",
+    "unbalanced": "more than randomization",
+    "counts": "a table of counts",
+    "strata": "seem to be numbered within",
+    "cluster": "predicts both",
 }
 
 
@@ -88,6 +95,49 @@ def wild_weights(rng: Rng, n: int) -> Columns:
     return {"Y": rng.normal(size=n), "w": rng.lognormal(0, 0.5, n) * np.r_[300, np.ones(n - 1)]}
 
 
+def visits(name: str, likeness: float, rng: Rng, n: int) -> Columns:
+    """Three rows of each person, who has one treatment and one age."""
+    person = np.arange(n) // 3
+    A, age = rng.integers(2, size=n), KINDS["age"](rng, n)
+    Y = likeness**0.5 * rng.normal(size=n)[person] + (1 - likeness) ** 0.5 * rng.normal(size=n)
+    return {name: person, "A": A[person], "age": age[person], "Y": Y}
+
+
+def in_clusters(name: str, on_arm: float, on_outcome: float, rng: Rng, n: int) -> Columns:
+    """Groups of ten rows, with one hidden trait."""
+    group = np.arange(n) // 10
+    trait = rng.normal(size=n)[group]
+    A = rng.random(n) < expit(on_arm * trait)
+    return {name: group, "A": A, "Y": rng.normal(on_outcome * trait)}
+
+
+def left_out(rng: Rng, n: int) -> Columns:
+    """Unused columns with repeated values, of which one confounds."""
+    age = KINDS["age"](rng, n)
+    A, Y = rng.random(n) < expit((age - 55) / 8), rng.normal(age / 8)
+    ids = {"id": rng.permutation(n), "subject": np.arange(n) % (n // 3)}
+    return {"A": A, "Y": Y, "unused": age, **ids}
+
+
+def trial(effect: float, rng: Rng, n: int) -> Columns:
+    A = rng.integers(2, size=n)
+    return {"assigned": A, "A": A, "a": rng.normal(effect * A), "Y": rng.normal(size=n)}
+
+
+def roles_of(frame: pd.DataFrame) -> Roles:
+    """A column's name gives its role."""
+    named = {"weights": "w", "cluster": "cluster"}
+    return Roles(
+        "Y",
+        "A",
+        exclude=[name for name in UNUSED if name in frame],
+        randomized="assigned" in frame,
+        missing="drop",
+        **{role: name for role, name in named.items() if name in frame},  # type: ignore[arg-type]
+    )
+
+
+UNUSED = ("id", "subject", "mouse", "site", "unused", "assigned")
 CLEAN: dict[str, Case] = {
     "outcome of any kind": lambda r, n: {"Y": KINDS[r.choice(list(KINDS))](r, n)},
     "rare event": lambda r, n: {"Y": r.random(n) < 0.04},
@@ -99,6 +149,11 @@ CLEAN: dict[str, Case] = {
     "three strong predictors": logistic,
     "8% lost in each arm": partial(losses, 0.08, 0.08),
     "lognormal weights": lambda r, n: {"Y": r.normal(size=n), "w": r.lognormal(0, 0.8, n)},
+    "unused confounder, and IDs within sites": left_out,
+    "unused sites that differ in outcome": partial(in_clusters, "site", 0, 1),
+    "clusters that differ in outcome": partial(in_clusters, "cluster", 0, 1),
+    "clusters that differ in treatment": partial(in_clusters, "cluster", 1.5, 0),
+    "trial": partial(trial, 0),
 }
 FAULTS: dict[str, tuple[str, Case]] = {
     "follow-up time": ("leak", follow_up(0)),
@@ -120,6 +175,10 @@ FAULTS: dict[str, tuple[str, Case]] = {
     },
     "15% lost in one arm": ("loss", partial(losses, 0.15, 0)),
     "one weight 300 times too large": ("weights", wild_weights),
+    "visits under an ID, ICC 0.2": ("repeats", partial(visits, "subject", 0.2)),
+    "visits under another name, ICC 0.6": ("repeats", partial(visits, "mouse", 0.6)),
+    "cluster that confounds": ("cluster", partial(in_clusters, "cluster", 1.5, 1)),
+    "a trial's covariate that moves 0.8 SD": ("unbalanced", partial(trial, 0.8)),
 }
 
 
@@ -129,9 +188,8 @@ def rates(case: Case, n: int, tables: int) -> pd.Series:
     for _ in range(tables):
         others = {f"x{j}": KINDS[kind](rng, n) for j, kind in enumerate(rng.choice(list(KINDS), 6))}
         frame = pd.DataFrame({"A": rng.integers(2, size=n)} | others | case(rng, n))
-        weights = "w" if "w" in frame else None
         try:
-            table = prepare(frame, Roles("Y", "A", weights=weights, missing="drop"))
+            table = prepare(frame, roles_of(frame))
         except InputError:
             continue  # Such as a small sample with no event.
         text = " ".join(check_table(table, frame).warnings)
@@ -145,7 +203,8 @@ def main() -> None:
     tables = parser.parse_args().tables
     alarms = {(name, n): rates(case, n, tables) for name, case in CLEAN.items() for n in SIZES}
     clean = pd.DataFrame(alarms).T
-    print("False alarms", clean.unstack().round(2).to_string(), sep="\n")
+    rates_by_size = clean.stack().unstack(1)
+    print("False alarms", rates_by_size[rates_by_size.any(axis=1)].round(2).to_string(), sep="\n")
     print("\nOver all cases", clean.mean().round(4).to_string(), sep="\n")
     hits = {
         name: [rates(case, n, tables)[check] for n in SIZES]

@@ -1,6 +1,7 @@
 """A frame's rows as the sample that the estimators take, with the words behind the numbers."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -35,6 +36,18 @@ class Table:
     dropped_arms: np.ndarray
     notes: list[str]
     warnings: list[str]
+
+    @property
+    def covariate_columns(self) -> tuple[str, ...]:
+        return cast(tuple[str, ...], self.roles.covariates)
+
+    @property
+    def strata_columns(self) -> tuple[str, ...]:
+        return cast(tuple[str, ...], self.roles.strata)
+
+    @property
+    def excluded(self) -> tuple[str, ...]:
+        return cast(tuple[str, ...], self.roles.exclude)
 
     @property
     def imputed(self) -> list[str]:

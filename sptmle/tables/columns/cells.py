@@ -32,6 +32,14 @@ _CENSORED = re.compile(
     r"|(?:b[dlq][lq]|b?[lu]?lo[dq]|not detect\w*|undetect\w*|non-?detect\w*)$",
     re.IGNORECASE,
 )
+_MISSING_WORDS = re.compile(
+    r"\b(unknown|missing|refus\w+|declined|(do ?n.?t|do not|not) know\w*|dk"
+    r"|no (answer|response|data)"
+    r"|not (applicable|available|answered|asked|ascertained|assessed|recorded|reported|stated|sure)"
+    r"|inapplicable|prefer not|lost to follow|n/a|unbekannt|keine angabe|inconnu|desconocido)\b",
+    re.IGNORECASE,
+)
+_MISSING_CODE = re.compile(r"-\d+|9+|9+[78]|[78]{2,}|[-?]+")
 _FULL_WIDTH = {ord(plain) + 0xFEE0: plain for plain in "0123456789+-."}
 
 
@@ -49,6 +57,15 @@ def words_of(text: str) -> list[str]:
 def is_censored(text: str) -> bool:
     """Whether the text says that a value lies beyond what could be measured, as "<5" does."""
     return _CENSORED.match(text) is not None
+
+
+def says_missing(label: str) -> bool:
+    return _MISSING_WORDS.search(label) is not None
+
+
+def may_mean_missing(label: str) -> bool:
+    """Whether one of a few labels is a word such as "unknown", or a code such as 9."""
+    return says_missing(label) or _MISSING_CODE.fullmatch(label) is not None
 
 
 def is_number(text: str) -> bool:

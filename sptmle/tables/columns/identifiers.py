@@ -14,6 +14,11 @@ _ID_NAME = re.compile(
     rf"(.* )?(id|identifier|uuid|mrn|seqn)( \d+| no| nr| num| number| code)?|id .*|[psu]id|usubjid"
     rf"|({_UNIT}) ?(id|no|nr|num|number|code|names?)?|index|idx|no|nr|serial"
 )
+_GROUP_NAME = re.compile(
+    r"(cluster|site|cent(er|re)|clinic|hospital|practice|ward|doctor|physician|surgeon|school"
+    r"|class(room)?|teacher|village|community|district|county|region|state|country|household|hh"
+    r"|family|litter|cage|herd|farm|firm|company|pair|block|psu) ?(id|no|nr|num|number|code|name)?"
+)
 
 
 def is_unnamed(name: object) -> bool:
@@ -22,6 +27,10 @@ def is_unnamed(name: object) -> bool:
 
 def has_id_name(name: str) -> bool:
     return _ID_NAME.fullmatch(" ".join(words_of(name))) is not None
+
+
+def has_group_name(name: str) -> bool:
+    return _GROUP_NAME.fullmatch(" ".join(words_of(name))) is not None
 
 
 def are_whole(values: np.ndarray) -> bool:

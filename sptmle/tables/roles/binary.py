@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from sptmle.errors import InputError
+from sptmle.tables.columns.cells import may_mean_missing
 from sptmle.tables.columns.column import Column
 from sptmle.tables.roles import label_meanings
 from sptmle.tables.roles.levels import Level, commonest_first, key_of, numbered, tally
@@ -46,13 +47,16 @@ class BinaryRole:
         )
 
     def too_many_levels(self, column: Column, levels: list[Level], fix: str) -> InputError:
-        third = commonest_first(levels)[2]
+        unknown = [level for level in levels if may_mean_missing(level.label)]
+        third = (unknown or commonest_first(levels)[2:])[0]
         cells = numbered(column, [third]) == 0
-        text = column.text(column.values[cells.argmax()])
+        doubt = "If it is a slip, correct it."
+        if unknown:
+            text = column.text(column.values[cells.argmax()])
+            doubt = f"If it stands for a missing value, {declare_missing(column.name, [text])}."
         return InputError(
             f"{self.subject(column)} has {len(levels):,} levels: {tally(levels)}. {fix} A third "
-            f"level is {column.first(cells)}. If it is a slip, correct it. If it stands for a "
-            f"missing value, {declare_missing(column.name, [text])}."
+            f"level is {column.first(cells)}. {doubt}"
         )
 
     def _check_labels(self, column: Column, zero: str, one: str, warnings: list[str]) -> None:

@@ -4,20 +4,13 @@ import re
 
 import numpy as np
 
+from sptmle.tables.columns.cells import may_mean_missing, says_missing
 from sptmle.tables.columns.column import Column
 from sptmle.tables.table import Table
 from sptmle.tables.wording import counted, declare_missing, listed, quoted
 
 _HIGH_CODE = re.compile(r"[789]|9+[5-9]|(6{3,}|7{2,}|8{2,})|9+\.9+|9{2,}0")
 _LOW_CODE = re.compile(r"-([1-9]|9+[5-9]|6{2,}|7{2,}|8{2,}|9+\.9+|100+|32768|2147483648)")
-_MISSING_LABEL = re.compile(
-    r"\b(unknown|missing|refus\w+|declined|(do ?n.?t|do not|not) know\w*|dk"
-    r"|no (answer|response|data)"
-    r"|not (applicable|available|answered|asked|ascertained|assessed|recorded|reported|stated|sure)"
-    r"|inapplicable|prefer not|lost to follow|n/a|unbekannt|keine angabe|inconnu|desconocido)\b",
-    re.IGNORECASE,
-)
-_OUTCOME_CODE = re.compile(r"-\d+|9+|9+[78]|[78]{2,}|[-?]+")
 # A column may have several codes, such as 97, 98 and 99.
 _MOST_CODES = 4
 _LEAST_OTHER_ROWS = 5
@@ -34,7 +27,7 @@ def warn_of_outcome_codes(column: Column, table: Table) -> None:
         warn_of_codes(column, table.notes, table.warnings)
     # With two labels, the user has seen both.
     others = table.other_outcomes if len(table.other_outcomes) + bool(table.censored) > 1 else ()
-    if codes := [x for x in others if _MISSING_LABEL.search(x) or _OUTCOME_CODE.fullmatch(x)]:
+    if codes := [x for x in others if may_mean_missing(x)]:
         name = str(table.roles.outcome)
         meaning = "no event" if table.sample.times is None else "a competing event"
         table.warnings.append(
@@ -47,9 +40,7 @@ def warn_of_codes(column: Column, notes: list[str], warnings: list[str]) -> None
     if column.is_date:
         return
     values = column.known
-    labelled = {
-        x: label for x, label in column.value_labels.items() if _MISSING_LABEL.search(label)
-    }
+    labelled = {x: label for x, label in column.value_labels.items() if says_missing(label)}
     if column.labels is not None:
         notes.extend(
             f"In {quoted(column.name)}, {code:g} = {quoted(label)} is a category of its own."

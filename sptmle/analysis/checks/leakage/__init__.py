@@ -4,7 +4,9 @@ No estimator's fit is used. The search covers what such columns usually are: a f
 cause of death, a change beside its baseline, or the parts of a score.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -20,8 +22,20 @@ _MOST_ROWS = 1500
 _MOST_FINDINGS = 8
 
 
-def leakage_warnings(table: Table) -> Iterator[str]:
-    findings = determining_covariates(table.sample)
+def leakage_warnings(table: Table, explained: Collection[str]) -> Iterator[str]:
+    """The columns that another check has `explained` are not searched."""
+    sample = table.sample
+    own = {column.name for column in table.observed} - set(explained)
+    searched = np.array([name in own for name in sample.covariates], dtype=bool)
+    sample = replace(
+        sample, W=sample.W[:, searched], covariates=tuple(compress(sample.covariates, searched))
+    )
+    if sample.times is None:
+        findings = determining_covariates(sample)
+    else:
+        findings = determining_covariates(replace(sample, Y=sample.times, binary_outcome=False))
+        ended = determining_covariates(replace(sample, Y=1.0 * (sample.Y == 1)))
+        findings += [names for names in ended if names not in findings]
     harm = "Adjusting for a result of the outcome hides the effect and shrinks the interval."
     if alone := [names[0] for names in findings if len(names) == 1]:
         subject = (

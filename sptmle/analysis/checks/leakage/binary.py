@@ -10,7 +10,7 @@ from math import log
 import numpy as np
 from scipy.special import expit, gammaln, xlogy
 
-from sptmle.analysis.checks.leakage.linear import by_importance, standardised
+from sptmle.analysis.checks.least_squares import by_importance, standardised
 
 # A rule may leave this share of the cost: in a large, balanced sample, 3% of the rows.
 _LEFT_OVER, _LEFT_OVER_IF_EXACT = 0.2, 0.3

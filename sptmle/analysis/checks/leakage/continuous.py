@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement, permutations
 import numpy as np
 from scipy.stats import rankdata
 
-from sptmle.analysis.checks.leakage.linear import by_importance, standardised
+from sptmle.analysis.checks.least_squares import by_importance, standardised
 
 # The mean absolute error that is left, as a share of the outcome's own. For normal data this is a
 # correlation of 0.9995. A year apart, two body weights have about 0.98, which leaves 0.2.

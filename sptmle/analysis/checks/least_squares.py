@@ -1,4 +1,4 @@
-"""Least squares, to choose the few columns worth a closer look."""
+"""Least squares, which is all the fitting that the checks do."""
 
 import numpy as np
 
@@ -8,6 +8,20 @@ def standardised(X: np.ndarray) -> np.ndarray:
     # In two steps, so that squares cannot overflow.
     centred = centred / np.maximum(np.abs(centred).max(axis=0), np.finfo(float).tiny)
     return centred / np.maximum(centred.std(axis=0), np.finfo(float).tiny)
+
+
+def residuals(X: np.ndarray, responses: np.ndarray) -> np.ndarray:
+    """What a constant and the columns of X leave of each column of the responses."""
+    Z, centred = standardised(X), responses - responses.mean(axis=0)
+    return centred - Z @ np.linalg.lstsq(Z.T @ Z, Z.T @ centred, rcond=1e-10)[0]
+
+
+def within(groups: np.ndarray, X: np.ndarray) -> np.ndarray:
+    """Each column less its mean in the row's group."""
+    sizes, centred = np.maximum(np.bincount(groups), 1), X.astype(float)
+    for column in centred.T:
+        column -= (np.bincount(groups, column) / sizes)[groups]
+    return centred
 
 
 def by_importance(W: np.ndarray, Y: np.ndarray) -> list[int]:
