@@ -58,7 +58,9 @@ def test_other_unused_columns_raise_no_alarm(columns):
 
 
 def test_patients_within_the_given_clusters_are_allowed_for():
-    assert not warnings_of({**VISITS, "id": PERSON, "c": ROW // 8}, covariates="age", cluster="c")
+    options = {"covariates": "age", "cluster": "c", "randomized": True}
+    assert not warnings_of({**VISITS, "id": PERSON, "c": ROW // 8}, **options)
+    assert "--cluster id" in warnings_of({**VISITS, "id": PERSON, "c": ROW % 50}, **options)[0]
 
 
 def test_a_cluster_that_confounds_is_named_until_it_is_a_covariate():
@@ -168,4 +170,4 @@ def test_a_table_of_counts(name):
         (warning,) = found(frame, **roles)
         assert f"--counts {name}" in warning
     assert not found(frame, counts=name)
-    assert not found(pd.concat([frame, frame]), exclude=name)
+    assert not found(frame.assign(Y=NOISE[0, :40]))

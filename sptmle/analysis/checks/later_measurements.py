@@ -37,7 +37,9 @@ class _Timing(NamedTuple):
         return self.scale == "after" or (self.scale == "days" and 1 < self.when < 365 * 50)
 
     def follows(self, other: "_Timing") -> bool:
-        return self.scale == other.scale and self.when > other.when
+        # As years, 99 comes before 00.
+        wraps = self.scale == "numbers" and other.when + 50 < self.when < 100
+        return self.scale == other.scale and self.when > other.when and not wraps
 
 
 def later_measurements(evidence: Evidence) -> Iterator[Finding]:
