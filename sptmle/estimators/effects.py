@@ -1,17 +1,18 @@
 """An estimand's value at a method's solution, or the reason why these data admit none."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from sptmle.errors import EstimationError
-from sptmle.estimators.estimands import Estimand, Means
+from sptmle.estimators.estimands import DEFINITIONS, Estimand, Means
 from sptmle.estimators.fits import Regressions
 from sptmle.estimators.methods.base import Method, Solution
 from sptmle.estimators.models import Models
 from sptmle.estimators.problem import Problem
 from sptmle.estimators.scaled import ScaledSample
+from sptmle.estimators.times.problem import TimeProblem
 from sptmle.estimators.weighting import in_subgroup
 
 
@@ -42,6 +43,16 @@ class Effect:
     def problem(self) -> Problem:
         return self.solution.problem
 
+    def of_arm(self, arm: int) -> Self:
+        """An arm's own mean in the same solution, and so over the same population."""
+        mean = replace(DEFINITIONS["mean1" if arm else "mean0"], is_time=self.estimand.is_time)
+        return self.of(self.method, self.solution, mean, arm or self.arm)
+
+    def influence_values(self) -> np.ndarray:
+        """One for each row of the sample. To first order, their mean is the value's error."""
+        values = self.solution.influence.values(self.gradient)
+        return values.reshape(-1, self.problem.fits.data.n).mean(axis=0)
+
     def in_resample(self, number: int) -> Self:
         problem = self.problem
         again = solve(problem.fits.resample(number), problem.means, self.method, problem.models)
@@ -49,30 +60,10 @@ class Effect:
 
 
 def solve(fits: Regressions, means: Means, method: Method, models: Models) -> Solution:
-    _require_estimable(fits.data, means)
-    return method.solve(Problem.of(fits, means, models))
-
-
-def _require_estimable(data: ScaledSample, means: Means) -> None:
-    included, clusters = in_subgroup(data, means), data.design.clusters
-    for arm in means.arms:
-        rows = included & (arm == data.A)
-        if not rows.any():
-            raise EstimationError(_emptiness(arm, data.arm_count))
-        rows &= data.observed
-        if not rows.any():
-            raise EstimationError("every outcome in an arm is missing")
-        if clusters is not None and np.ptp(clusters[rows]) == 0:
-            raise EstimationError("an arm is all in one cluster, so its variance is unknown")
-    y = data.y[data.observed]
-    if y.min() == y.max():
-        raise EstimationError("the outcome is constant")
-
-
-def _emptiness(arm: int, arm_count: int) -> str:
-    if arm_count > 2:
-        return "an arm has no rows"
-    return "nobody is treated" if arm else "everybody is treated"
+    kind = Problem if fits.data.sample.times is None else TimeProblem
+    problem = kind.of(fits, means, models)
+    problem.require_estimable()
+    return method.solve(problem)
 
 
 def _require_ratio(data: ScaledSample, means: Means, estimand: Estimand, arm: int) -> None:

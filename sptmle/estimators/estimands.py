@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sptmle.errors import EstimationError
+from sptmle.errors import EstimationError, InputError
+from sptmle.estimators.records import Sample
 
 # A fitted risk this near to 0 or 1 is only where the logits were clipped or Newton stopped.
 _EDGE = 1e-7
@@ -21,6 +22,9 @@ class Means(NamedTuple):
     # the members of an arm for that one alone, and the overlap population for (0, 1).
     among: tuple[int, ...] = ()
     subgroup: int | None = None
+    # Of a censored time: its restricted mean, or else its risk by `until` or by the horizon.
+    is_time: bool = False
+    until: float | None = None
 
 
 class Contrast(NamedTuple):
@@ -59,8 +63,10 @@ class Estimand:
     signs: tuple[float, float] = (-1.0, 1.0)
     # Any but `linear` gives the log of a ratio.
     scale: Callable[[np.ndarray, np.ndarray, bool], Contrast] = linear
-    # As in `Means`.
+    # These are as in `Means`.
     among: tuple[int, ...] = ()
+    is_time: bool = False
+    until: float | None = None
 
     @property
     def arms(self) -> tuple[int, ...]:
@@ -79,10 +85,24 @@ class Estimand:
     def is_odds(self) -> bool:
         return self.scale is log_odds_ratio
 
+    def require_data(self, sample: Sample) -> None:
+        if 1 in self.among and sample.A.max(initial=0) > 1:
+            raise InputError(
+                f"With several arms, the {self.short} would be over other people for each of them. "
+                "Use ate or atc, or compare two arms at a time."
+            )
+        if self.is_time and sample.times is None:
+            raise InputError("rmst is for times to an event. Name the time and the horizon.")
+        if self.is_time and sample.Y.max() > 1:
+            raise InputError(
+                "rmst is the time until one kind of event, but other events compete with it. "
+                "Use ate, which compares the cumulative incidence, or make them one event."
+            )
+
     def means(self, arm_count: int, subgroup: int | None = None) -> Means:
         """Those of all treated arms, so that every arm is compared with the same control."""
         arms = tuple(arm for arm in range(arm_count) if self.signs[min(arm, 1)])
-        return Means(arms, self.among, subgroup)
+        return Means(arms, self.among, subgroup, self.is_time, self.until)
 
     def contrast(self, means: np.ndarray, binary: bool) -> Contrast:
         return self.scale(np.array(self.signs), means, binary)
@@ -129,5 +149,17 @@ DEFINITIONS = {
         "ATC",
         "the average effect on the untreated",
         among=(0,),
+    ),
+    "ato": Estimand(
+        "Average effect of {treatment} on {outcome} in the overlap population",
+        "ATO",
+        "the average effect in the overlap population",
+        among=(0, 1),
+    ),
+    "rmst": Estimand(
+        "Effect of {treatment} on the restricted mean time until {outcome}",
+        "RMST difference",
+        "the difference in restricted mean survival time",
+        is_time=True,
     ),
 }

@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
+from sptmle.estimators.estimands import Estimand
 from sptmle.estimators.methods.base import Method
 from sptmle.estimators.models import Models
+from sptmle.estimators.records import Sample
 from sptmle.estimators.variances.base import Variance
 
 
@@ -12,3 +14,8 @@ class Estimator(NamedTuple):
     models: Models
     variance: Variance
     level: float = 0.95
+
+    def require_data(self, sample: Sample, n: int, estimand: Estimand) -> None:
+        """Raise InputError if it cannot serve the estimand on n rows like these."""
+        estimand.require_data(sample)
+        self.method.require_data(sample, n, estimand)

@@ -1,11 +1,13 @@
 """What a method works with: the means that are asked for, and the fits of an estimator's models."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
 
+from sptmle.errors import EstimationError
 from sptmle.estimators.estimands import Means
 from sptmle.estimators.fits import Regressions
 from sptmle.estimators.influence import Influence
@@ -14,8 +16,11 @@ from sptmle.estimators.outcome import OutcomeFit, fit_outcome
 from sptmle.estimators.predictions import Predictions
 from sptmle.estimators.propensity import Propensity, fit_propensity
 from sptmle.estimators.scaled import ScaledSample
-from sptmle.estimators.scores import Scores
+from sptmle.estimators.scores import Progress, Scores
 from sptmle.estimators.weighting import Weighting
+
+# One move of a fit towards solving some scores.
+Update = Callable[[Scores, Predictions], tuple[Predictions, Progress]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +36,22 @@ class Problem:
     @classmethod
     def of(cls, fits: Regressions, means: Means, models: Models) -> Self:
         return cls(fits, means, models, fits.data)
+
+    def require_estimable(self) -> None:
+        data, clusters = self.data, self.data.design.clusters
+        for arm, rows in zip(self.means.arms, self.weighting.members, strict=True):
+            if not rows.any():
+                is_present = arm in data.A[self.weighting.in_subgroup]
+                raise EstimationError(_emptiness(arm, data.arm_count, is_present))
+            if clusters is not None and np.ptp(clusters[rows]) == 0:
+                raise EstimationError("an arm is all in one cluster, so its variance is unknown")
+        y = data.y[data.observed]
+        if y.min() == y.max():
+            raise EstimationError("the outcome is constant")
+
+    def notes(self) -> Iterator[str]:
+        """Sentences on what was done to the outcome, for a methods paragraph."""
+        return iter(())
 
     def for_logits(self) -> Self:
         """On a scale that a logistic fluctuation of the outcome fit can work on."""
@@ -56,24 +77,46 @@ class Problem:
     def propensity(self) -> Propensity:
         return self.weighting.propensity
 
+    def values(self, fit: Predictions) -> np.ndarray:
+        """What is averaged: each row's mean outcome in each arm."""
+        return fit.means
+
     def average(self, fit: Predictions) -> np.ndarray:
         """The plug-in mean of each arm."""
-        return fit.means @ self.weighting.population / self.data.n
+        return self.values(fit) @ self.weighting.population / self.data.n
+
+    def loadings(self, fit: Predictions) -> np.ndarray:
+        """The derivative of each arm's plug-in mean in each of its predictions, times n."""
+        return self.weighting.population[None]
 
     @cached_property
     def scores(self) -> Scores:
         """The efficient scores, and those of the outcome fit's basis."""
         return Scores(self.data, self.weighting, self.weighting.inverse(), self.outcome.basis)
 
-    def normalised_scores(self, weighting: Weighting) -> Scores:
+    def normalised_scores(self, weighting: Weighting, fit: Predictions) -> Scores:
         """The efficient scores alone, with each arm's H scaled to a weighted mean of 1."""
         inverse = weighting.inverse()
         inverse /= np.mean(self.data.weights * weighting.members * inverse, axis=1, keepdims=True)
         return Scores(self.data, weighting, inverse)
 
+    def constant_fit(self, weighting: Weighting) -> Predictions:
+        """Each arm's weighted mean, whatever the covariates."""
+        data, means = self.data, np.zeros((self.data.arm_count, 1))
+        weights = data.weights * weighting.members * weighting.inverse()
+        means[list(self.means.arms), 0] = weights @ data.y / weights.sum(axis=1)
+        return Predictions.from_means(means.repeat(data.n, axis=1))
+
+    def target(
+        self, start: Predictions, update: Update, normalised: bool = False
+    ) -> tuple[Scores, Predictions, Progress]:
+        """The fit that the update leads to, and its scores. H is fixed, so once is enough."""
+        scores = self.normalised_scores(self.weighting, start) if normalised else self.scores
+        return scores, *update(scores, start)
+
     def covariate_terms(self, fit: Predictions, means: np.ndarray) -> np.ndarray:
         """The part of each mean's influence that comes from sampling the covariates."""
-        return self.weighting.population * (fit.means - means[:, None])
+        return self.weighting.population * (self.values(fit) - means[:, None])
 
     def efficient_influence(self, scores: Scores, fit: Predictions, means: np.ndarray) -> Influence:
         """The terms of the efficient influence function at a fit."""
@@ -81,3 +124,11 @@ class Problem:
         weights[scores.arms] = data.outcome_weights * scores.clever
         residuals = data.y - data.in_own_arm(fit.means)
         return Influence(weights, weights * residuals, self.covariate_terms(fit, means))
+
+
+def _emptiness(arm: int, arm_count: int, has_rows: bool) -> str:
+    if has_rows:
+        return "every outcome in an arm is missing"
+    if arm_count > 2:
+        return "an arm has no rows"
+    return "nobody is treated" if arm else "everybody is treated"

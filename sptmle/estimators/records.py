@@ -92,5 +92,6 @@ class Estimate:
     arm_means: tuple[float, ...] = ()
     # How far targeting moved the estimate, in standard errors.
     shift: float = nan
+    degrees_of_freedom: float = nan
     # A plug-in's other numeric outputs.
     extras: dict[str, float] = field(default_factory=dict)

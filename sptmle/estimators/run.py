@@ -19,7 +19,7 @@ from sptmle.estimators.settings import Settings
 def run_estimator(
     fits: NuisanceFits, estimand: str, settings: Settings, arm: int = 1, subgroup: int | None = None
 ) -> Estimate:
-    estimator = settings.estimator
+    estimator = settings.for_sample(fits.sample).estimator
     return infer(find_effect(fits, DEFINITIONS[estimand], estimator, arm, subgroup), estimator)
 
 
@@ -32,7 +32,7 @@ def find_effect(
 ) -> Effect:
     """Arms, estimands of the same means, and estimators but for their variance share a solution."""
     method, models, data = estimator.method, estimator.models, fits.data
-    method.require_data(data.sample, data.n, estimand)
+    estimator.require_data(data.sample, data.n, estimand)
     question = estimand.means(data.arm_count, subgroup), method, models
     solution = fits.solutions.once(question, lambda: solve(fits.regressions, *question))
     return Effect.of(method, solution, estimand, arm)
@@ -58,4 +58,4 @@ def infer(effect: Effect, estimator: Estimator) -> Estimate:
     if solution.initial is not None and se > 0:
         shift = effect.gradient @ (solution.means - effect.problem.average(solution.initial)) / se
     arm_means = tuple(means.tolist())
-    return Estimate(estimate, se, low, high, p_value, diagnostics, arm_means, float(shift))
+    return Estimate(estimate, se, low, high, p_value, diagnostics, arm_means, float(shift), freedom)

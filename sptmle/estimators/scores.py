@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from math import log, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,15 @@ from sptmle.estimators.scaled import ScaledSample
 from sptmle.estimators.weighting import Weighting
 
 LEAST_TOLERANCE = 1e-6
+
+
+class Progress(NamedTuple):
+    """How targeting went."""
+
+    steps: int | None = None
+    converged: bool = True
+    # The largest absolute coefficient of a fluctuation.
+    epsilon: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

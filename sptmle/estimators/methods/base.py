@@ -4,30 +4,22 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import ClassVar, NamedTuple
+from itertools import compress
+from typing import ClassVar
 
 import numpy as np
 
+from sptmle.errors import InputError
 from sptmle.estimators.estimands import Estimand
 from sptmle.estimators.influence import Influence
 from sptmle.estimators.learners.base import Learner, WithBasis
 from sptmle.estimators.outcome import OutcomeFit
 from sptmle.estimators.parts import Part
 from sptmle.estimators.predictions import Predictions
-from sptmle.estimators.problem import Problem
+from sptmle.estimators.problem import Problem, Update
 from sptmle.estimators.propensity import Propensity
 from sptmle.estimators.records import Sample
-from sptmle.estimators.scores import Scores
-
-
-class Progress(NamedTuple):
-    """How targeting went."""
-
-    steps: int | None = None
-    converged: bool = True
-    # The largest absolute coefficient of a fluctuation.
-    epsilon: float | None = None
-
+from sptmle.estimators.scores import Progress, Scores
 
 UNTARGETED = Progress()
 
@@ -70,6 +62,22 @@ class Method(Part, ABC):
         """Raise InputError if it cannot serve the estimand on n rows like these."""
 
 
+class TwoArmMethod(Method):
+    """One that is defined only as the paper's setting has it."""
+
+    def require_data(self, sample: Sample, n: int, estimand: Estimand) -> None:
+        others = {
+            "censored times": sample.times is not None,
+            "several arms": sample.A.max(initial=0) > 1,
+            "subgroups": sample.subgroups is not None,
+        }
+        for name in compress(others, others.values()):
+            raise InputError(
+                f"This method, {self.description}, is defined only for one effect of two arms on an outcome at one "
+                f"time, and not for {name}. Use sptmle, tmle, aipw, ipw, gcomp or difference."
+            )
+
+
 def efficient_solution(
     problem: Problem,
     scores: Scores,
@@ -83,6 +91,12 @@ def efficient_solution(
     linearise = partial(problem.efficient_influence, scores, fit, means)
     nuisances = problem.outcome, problem.propensity
     return Solution(problem, means, linearise, fit, *nuisances, scores, initial, progress)
+
+
+def targeted(problem: Problem, initial: Predictions, update: Update) -> Solution:
+    """The plug-in of the fit that the update leads to."""
+    scores, final, progress = problem.target(initial, update)
+    return efficient_solution(problem, scores, final, initial, progress)
 
 
 def lack_of_basis(learner: Learner, need: str, instead: str) -> str | None:

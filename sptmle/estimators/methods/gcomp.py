@@ -35,7 +35,7 @@ def regression_influence(problem: Problem, fit: Predictions, means: np.ndarray) 
     data, basis = problem.data, problem.outcome.basis
     assert basis is not None
     slopes = fit.means * (1 - fit.means) if data.binary else np.ones_like(fit.means)
-    sensitivity = ((slopes * problem.weighting.population)[:, None] @ basis.by_arm)[:, 0]
+    sensitivity = ((slopes * problem.loadings(fit))[:, None] @ basis.by_arm)[:, 0]
     root = whitener(basis.columns, data.outcome_weights * data.in_own_arm(slopes))
     leverage = sensitivity @ root @ root.T @ basis.columns.T
     terms = leverage * (data.outcome_weights * (data.y - data.in_own_arm(fit.means)))

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 from sptmle.estimators.learners.base import Learner
 from sptmle.estimators.learners.hal import Hal
-from sptmle.estimators.methods.base import Method, Solution, efficient_solution
+from sptmle.estimators.methods.base import Solution, TwoArmMethod, efficient_solution
 from sptmle.estimators.problem import Problem
 
 
 @dataclass(frozen=True)
-class HALPlugIn(Method):
+class HALPlugIn(TwoArmMethod):
     description = "the plug-in of the highly adaptive lasso (HAL)"
 
     @staticmethod

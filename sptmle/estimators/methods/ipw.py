@@ -9,7 +9,6 @@ from sptmle.estimators.glm import whitener
 from sptmle.estimators.influence import Influence, Refit
 from sptmle.estimators.learners.base import Parametric
 from sptmle.estimators.methods.base import Method, Solution
-from sptmle.estimators.predictions import Predictions
 from sptmle.estimators.problem import Problem
 from sptmle.estimators.propensity import treatment_tasks
 from sptmle.estimators.weighting import Weighting
@@ -33,10 +32,8 @@ class IPW(Method):
 
 def weighted_means(problem: Problem, weighting: Weighting) -> Solution:
     """Its influence terms are the efficient ones at an outcome fit that is constant in an arm."""
-    data, scores = problem.data, problem.normalised_scores(weighting)
-    means = np.zeros(data.arm_count)
-    means[scores.arms] = scores.clever @ (data.weights * data.y) / data.n
-    fit = Predictions.from_means(np.tile(means[:, None], data.n))
+    fit = problem.constant_fit(weighting)
+    scores, means = problem.normalised_scores(weighting, fit), problem.average(fit)
     linearise = partial(problem.efficient_influence, scores, fit, means)
     return Solution(problem, means, linearise, fit, scores=scores)
 
@@ -47,6 +44,7 @@ def _through_propensity(problem: Problem, terms: np.ndarray) -> tuple[Refit, ...
     arms, among = list(problem.means.arms), problem.means.among
     # A bounded divisor does not move.
     is_free = weighting.divisors > problem.propensity.bound
+    rows = problem.fits.data.n
     for task in treatment_tasks(problem.fits, problem.models.propensity):
         fit = problem.models.propensity.learner.fitted(task)
         # The derivative of each arm's log g, and then of its log H, in this regression's logit.
@@ -57,6 +55,8 @@ def _through_propensity(problem: Problem, terms: np.ndarray) -> tuple[Refit, ...
         chances, weights = fit.predictions.means[0], np.zeros(task.data.n)
         weights[task.train] = task.weights
         whitened = (fit.columns[0] @ whitener(fit.columns[0], weights * chances * (1 - chances))).T
-        pulls = whitened * weights * (task.values - chances)
-        refits.append(Refit(pulls, (terms * of_weights)[:, None] * whitened))
+        pulls, copies = whitened * weights * (task.values - chances), problem.data.n // rows
+        # A person may have several rows, which share the pull.
+        slopes = (terms * of_weights)[:, None] * np.tile(whitened, copies)
+        refits.append(Refit(np.tile(pulls, copies) / copies, slopes))
     return tuple(refits)

@@ -16,11 +16,12 @@ from scipy.special import logit
 from sptmle.errors import InputError, require_between, require_whole
 from sptmle.estimators.estimands import Estimand
 from sptmle.estimators.fits import columns_of
-from sptmle.estimators.methods.base import Method, Progress, Solution, efficient_solution
+from sptmle.estimators.methods.base import Solution, TwoArmMethod, efficient_solution
 from sptmle.estimators.methods.kernels import gaussian_kernel, require_rows
 from sptmle.estimators.predictions import Predictions
 from sptmle.estimators.problem import Problem
 from sptmle.estimators.records import Sample
+from sptmle.estimators.scores import Progress
 
 MOST_ROWS = 2000
 DENSITY_BOUND = 0.001
@@ -29,7 +30,7 @@ _NEWTON_TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True)
-class KDPE(Method):
+class KDPE(TwoArmMethod):
     # Each update maximizes the log-likelihood less penalty / 2 times the squared norm of h.
     penalty: float = 1.0
     # The kernel's length, with each covariate on [0, 1].
@@ -46,6 +47,7 @@ class KDPE(Method):
         require_whole("max_steps", self.max_steps, 1)
 
     def require_data(self, sample: Sample, n: int, estimand: Estimand) -> None:
+        super().require_data(sample, n, estimand)
         require_rows("kdpe", n, MOST_ROWS)
         if not sample.binary_outcome:
             raise InputError("kdpe needs a binary outcome, and this one is not. Use tmle.")

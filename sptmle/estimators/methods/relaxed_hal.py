@@ -5,18 +5,18 @@ from functools import partial
 
 from sptmle.estimators.learners.base import Learner
 from sptmle.estimators.methods.base import (
-    Method,
-    Progress,
     Solution,
+    TwoArmMethod,
     efficient_solution,
     lack_of_basis,
 )
 from sptmle.estimators.methods.gcomp import GComputation, regression_influence
 from sptmle.estimators.problem import Problem
+from sptmle.estimators.scores import Progress
 
 
 @dataclass(frozen=True)
-class RelaxedHAL(Method):
+class RelaxedHAL(TwoArmMethod):
     description = "the plug-in of the unpenalized (relaxed) fit"
     builds_on = (GComputation,)
 

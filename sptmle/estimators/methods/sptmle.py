@@ -18,14 +18,13 @@ from sptmle.estimators import glm
 from sptmle.estimators.learners.base import Learner
 from sptmle.estimators.methods.base import (
     Method,
-    Progress,
     Solution,
-    efficient_solution,
     lack_of_basis,
+    targeted,
 )
 from sptmle.estimators.predictions import Predictions
 from sptmle.estimators.problem import Problem
-from sptmle.estimators.scores import Scores
+from sptmle.estimators.scores import Progress, Scores
 
 
 @dataclass(frozen=True)
@@ -53,9 +52,7 @@ class SPTMLE(Method):
 
     def solve(self, problem: Problem) -> Solution:
         problem = problem.for_logits()
-        initial = problem.outcome.relaxed
-        final, progress = self.update(problem.scores, initial)
-        return efficient_solution(problem, problem.scores, final, initial, progress)
+        return targeted(problem, problem.outcome.relaxed, self.update)
 
     def update(self, scores: Scores, fit: Predictions) -> tuple[Predictions, Progress]:
         data = scores.data

@@ -75,6 +75,6 @@ class Tilt:
         The shift undoes the tilt as far as its `balancing` weights balance the direction.
         """
         arms, imbalance = list(self._problem.means.arms), np.zeros(len(balancing))
-        unbalanced = self._problem.weighting.population - balancing
+        unbalanced = self._problem.loadings(self.tilted) - balancing
         imbalance[arms] = (unbalanced * self._moves).sum(axis=1)[arms]
         return np.outer(imbalance, self._pulls)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sptmle.estimators.methods.base import Method, Progress, Solution, efficient_solution
-from sptmle.estimators.methods.fluctuation import maximize
+from sptmle.estimators.fluctuation import maximize
+from sptmle.estimators.methods.base import Method, Solution, targeted
 from sptmle.estimators.predictions import Predictions
 from sptmle.estimators.problem import Problem
-from sptmle.estimators.scores import Scores
+from sptmle.estimators.scores import Progress, Scores
 
 
 @dataclass(frozen=True)
@@ -17,9 +17,7 @@ class TMLE(Method):
 
     def solve(self, problem: Problem) -> Solution:
         problem = problem.for_logits()
-        initial = problem.outcome.relaxed
-        final, progress = self.update(problem.scores, initial)
-        return efficient_solution(problem, problem.scores, final, initial, progress)
+        return targeted(problem, problem.outcome.relaxed, self.update)
 
     def update(self, scores: Scores, fit: Predictions) -> tuple[Predictions, Progress]:
         y, weights = scores.data.y, scores.data.outcome_weights

@@ -13,11 +13,12 @@ from sptmle.errors import InputError, require_between, require_choice
 from sptmle.estimators import glm
 from sptmle.estimators.estimands import Estimand
 from sptmle.estimators.fits import columns_of
-from sptmle.estimators.methods.base import Method, Progress, Solution, efficient_solution
+from sptmle.estimators.methods.base import Solution, TwoArmMethod, efficient_solution
 from sptmle.estimators.methods.kernels import gaussian_kernel, require_rows
 from sptmle.estimators.predictions import Predictions
 from sptmle.estimators.problem import Problem
 from sptmle.estimators.records import Sample
+from sptmle.estimators.scores import Progress
 
 MOST_ROWS = 20_000
 # In more dimensions a row has next to no neighbours in the kernel.
@@ -28,7 +29,7 @@ _NEGLIGIBLE = 1e-9
 
 
 @dataclass(frozen=True)
-class SecondOrderTMLE(Method):
+class SecondOrderTMLE(TwoArmMethod):
     """Fluctuate along H1 = 1 / g and H2 = (1 - g_h / g) / g, for a kernel regression g_h."""
 
     # What g_h regresses on: "covariates", "propensity", or "auto" by the number of covariates.
@@ -43,10 +44,11 @@ class SecondOrderTMLE(Method):
         require_between("bandwidth", self.bandwidth, 0, inf)
 
     def require_data(self, sample: Sample, n: int, estimand: Estimand) -> None:
+        super().require_data(sample, n, estimand)
         require_rows("tmle2", n, MOST_ROWS)
         if estimand.among:
             raise InputError(
-                "tmle2 is derived for means over everybody, so it has no att or atc. Use tmle."
+                "tmle2 is derived for means over everybody, so it has no att or atc, nor ato. Use tmle."
             )
 
     def solve(self, problem: Problem) -> Solution:

@@ -6,12 +6,13 @@ import numpy as np
 from scipy.special import expit, logit, xlogy
 
 from sptmle.estimators import glm
-from sptmle.estimators.methods.base import Method, Progress, Solution, efficient_solution
+from sptmle.estimators.methods.base import Solution, TwoArmMethod, efficient_solution
 from sptmle.estimators.problem import Problem
+from sptmle.estimators.scores import Progress
 
 
 @dataclass(frozen=True)
-class TMLEByIRLS(Method):
+class TMLEByIRLS(TwoArmMethod):
     description = "TMLE fitted by plain iteratively reweighted least squares"
 
     def solve(self, problem: Problem) -> Solution:

@@ -10,11 +10,11 @@ import numpy as np
 
 from sptmle.estimators.learners.base import Fit, Learner
 from sptmle.estimators.learners.hal import Hal
-from sptmle.estimators.methods.base import Method, Progress, Solution, efficient_solution
+from sptmle.estimators.methods.base import Solution, TwoArmMethod, efficient_solution
 from sptmle.estimators.methods.hal import HALPlugIn
 from sptmle.estimators.predictions import Predictions
 from sptmle.estimators.problem import Problem
-from sptmle.estimators.scores import score_tolerances
+from sptmle.estimators.scores import Progress, score_tolerances
 from sptmle.estimators.tasks import Task
 
 # Multiples of the cross-validated lambda.
@@ -50,7 +50,7 @@ class Undersmoothed(Learner):
 
 
 @dataclass(frozen=True)
-class UndersmoothedHAL(Method):
+class UndersmoothedHAL(TwoArmMethod):
     description = "the plug-in of the undersmoothed highly adaptive lasso"
 
     @staticmethod

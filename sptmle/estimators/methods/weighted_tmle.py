@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sptmle.estimators.methods.base import Method, Progress, Solution, efficient_solution
-from sptmle.estimators.methods.fluctuation import maximize
+from sptmle.estimators.fluctuation import maximize
+from sptmle.estimators.methods.base import Method, Solution, efficient_solution
 from sptmle.estimators.predictions import Predictions
 from sptmle.estimators.problem import Problem
-from sptmle.estimators.scores import Scores
+from sptmle.estimators.scores import Progress, Scores
 
 
 @dataclass(frozen=True)
@@ -24,19 +24,20 @@ class WeightedTMLE(Method):
         return self.solve_from(problem, problem.outcome.predictions)
 
     def solve_from(self, problem: Problem, start: Predictions) -> Solution:
-        scores = problem.normalised_scores(problem.weighting)
-        final, progress = self.update(scores, start)
+        scores, final, progress = problem.target(start, self.update, normalised=True)
         return efficient_solution(problem, scores, final, problem.outcome.predictions, progress)
 
     def update(self, scores: Scores, fit: Predictions) -> tuple[Predictions, Progress]:
         data = scores.data
-        linear, epsilons = fit.linear(data.binary), np.zeros((data.arm_count, 1))
-        for arm, H, rows in zip(scores.arms, scores.clever, scores.members, strict=True):
-            weights, y, offset = (data.outcome_weights * H)[rows], data.y[rows], linear[arm, rows]
-            epsilons[arm] = (
-                maximize(np.ones(len(y)), y, offset, weights)
+        linear, largest = fit.linear(data.binary).copy(), 0.0
+        for arm, H, rows in zip(scores.arms, scores.inverse, scores.members, strict=True):
+            # H is negative where a higher hazard lowers the mean.
+            signs, weights = np.where(H < 0, -1.0, 1.0), (data.outcome_weights * np.abs(H))[rows]
+            epsilon = (
+                maximize(signs[rows], data.y[rows], linear[arm, rows], weights)
                 if data.binary
-                else np.average(y - offset, weights=weights)
+                else float(np.average((data.y - linear[arm])[rows], weights=weights))
             )
-        progress = Progress(1, epsilon=float(np.abs(epsilons).max()))
-        return Predictions.from_linear(linear + epsilons, data.binary), progress
+            linear[arm] += epsilon * signs
+            largest = max(largest, abs(epsilon))
+        return Predictions.from_linear(linear, data.binary), Progress(1, epsilon=largest)

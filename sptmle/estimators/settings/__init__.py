@@ -4,6 +4,7 @@ Planning a study imports this, so it loads no solver.
 """
 
 from collections.abc import Mapping
+from copy import copy
 from typing import Any
 
 from sptmle.errors import InputError, require_choice, suggest
@@ -11,6 +12,7 @@ from sptmle.estimators.estimands import DEFINITIONS
 from sptmle.estimators.estimator import Estimator
 from sptmle.estimators.learners import LEARNERS
 from sptmle.estimators.methods import METHODS
+from sptmle.estimators.records import Sample
 from sptmle.estimators.settings import released
 from sptmle.estimators.settings.flat import SHARED, built, is_default, normalised, settings_of
 from sptmle.estimators.settings.learners import BASES, default_propensity, models_of
@@ -24,6 +26,7 @@ ESTIMANDS = tuple(DEFINITIONS)
 # The treatment arms whose means each estimand is built from.
 ARMS = {name: estimand.arms for name, estimand in DEFINITIONS.items()}
 RATIOS = tuple(name for name, estimand in DEFINITIONS.items() if estimand.is_ratio)
+_OF_ONE_TIME = ("plugin", "small_sample", "leave_one_out")
 
 
 class Settings:
@@ -52,6 +55,16 @@ class Settings:
         """With None, the default for a user's own data."""
         variance = variance or default_variance(self.method, self.estimator.models, in_study=False)
         return Settings(self.method, **self._shared | self._own | {"variance": variance})
+
+    def for_sample(self, sample: Sample) -> "Settings":
+        """The variances that model an outcome's noise are not for times, which get `welch`."""
+        if sample.times is None or self.variance not in _OF_ONE_TIME:
+            return self
+        other = copy(self)
+        method = built(METHODS[self.true_method], self._own)
+        other.variance = "welch"
+        other.estimator = self.estimator._replace(method=method, variance=VARIANCES["welch"]())
+        return other
 
     def changed(self) -> dict[str, Any]:
         """The method, and the settings that differ from their defaults.

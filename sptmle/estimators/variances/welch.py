@@ -37,7 +37,9 @@ def leverage_corrected(
     scores = effect.solution.scores or problem.scores
     residuals = (gradient[:, None] * influence.residual_terms)[arms] * np.sqrt(np.c_[inflation])
     terms = np.vstack([residuals, gradient @ influence.covariate_terms])
-    weights = np.vstack([design.weights * scores.clever, problem.weighting.population])
+    weights = np.vstack(
+        [design.weights * scores.members * scores.weighting.inverse(), problem.weighting.population]
+    )
     shares = design.totals(weights) / weights.sum(axis=1, keepdims=True)
     if shares.max() > _WHOLE_SHARE:
         raise EstimationError("an arm has one row, so its variance is unknown")

@@ -83,7 +83,7 @@ class Estimator:
                 f"{', '.join([*DEFINITIONS, *ESTIMATED_AS])}: give a truth one of these names."
             )
         for estimand in known:
-            settings.estimator.method.require_data(sample, n, DEFINITIONS[estimand])
+            settings.estimator.require_data(sample, n, DEFINITIONS[estimand])
         fits, models = NuisanceFits(sample, seed=0).regressions, settings.estimator.models
         outcome = "basis" if "basis" in self.recipes else "outcome_model"
         for setting, model, response, arm, restriction in (

@@ -6,17 +6,19 @@ from sptmle.estimators import glm
 
 
 def maximize(H: np.ndarray, y: np.ndarray, offset: np.ndarray, weights: np.ndarray) -> float:
-    """The root of the score along a positive H, which falls with epsilon."""
+    """The root of the score along H, which falls with epsilon."""
     from scipy.optimize import brentq  # Slow to import.
 
     def score(epsilon: float) -> float:
         return float((weights * H) @ glm.logistic_residuals(y, offset + epsilon * H))
 
-    direction = np.sign(score(0.0))
-    inner, outer = 0.0, direction / H.max()
+    direction, sizes = np.sign(score(0.0)), np.abs(H[H != 0])
+    if not direction:
+        return 0.0
+    inner, outer = 0.0, direction / sizes.max()
     while direction * score(outer) > 0:
-        if abs(outer) * min(H.min(), 1) > 2 * glm.MAX_LOGIT:
+        if abs(outer) * min(sizes.min(), 1) > 2 * glm.MAX_LOGIT:
             # The arm's outcomes are all alike, and the likelihood rises for ever.
             return outer
         inner, outer = outer, 4 * outer
-    return brentq(score, inner, outer, xtol=1e-14 / H.max()) if direction else 0.0
+    return brentq(score, inner, outer, xtol=1e-14 / sizes.max())
