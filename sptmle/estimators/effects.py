@@ -67,9 +67,10 @@ def solve(fits: Regressions, means: Means, method: Method, models: Models) -> So
 
 
 def _require_ratio(data: ScaledSample, means: Means, estimand: Estimand, arm: int) -> None:
-    for each in (0, arm) if data.binary else ():
-        outcomes = data.y[data.observed & in_subgroup(data, means) & (each == data.A)]
+    for each in 0, arm:
+        outcomes = data.sample.Y[data.observed & in_subgroup(data, means) & (each == data.A)]
         if not outcomes.any():
-            raise EstimationError("an arm has no events, so the ratio is undefined")
+            nothing = "no events" if data.binary else "only outcomes of 0"
+            raise EstimationError(f"an arm has {nothing}, so the ratio is undefined")
         if estimand.is_odds and outcomes.all():
             raise EstimationError("an arm has only events, so the odds ratio is undefined")

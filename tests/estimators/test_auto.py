@@ -9,11 +9,13 @@ from hypothesis import strategies as st
 from scipy.special import expit, logit
 
 from sptmle.errors import EstimationError, InputError
+from sptmle.estimators.estimands import DEFINITIONS
 from sptmle.estimators.fits import NuisanceFits
 from sptmle.estimators.records import Sample
 from sptmle.estimators.run import run_estimator
-from sptmle.estimators.settings import ESTIMANDS, Settings
+from sptmle.estimators.settings import Settings
 
+ESTIMANDS = [name for name, estimand in DEFINITIONS.items() if not estimand.is_time]
 AUTO = {"basis": "auto", "propensity_bound": "auto"}
 
 

@@ -15,15 +15,17 @@ from sklearn.svm import LinearSVC
 
 from sptmle import EstimationError, InputError
 from sptmle.estimators.cache import Cache, Ledger
+from sptmle.estimators.estimands import DEFINITIONS
 from sptmle.estimators.fits import NuisanceFits
 from sptmle.estimators.learners.cross_fitted import fold_numbers
 from sptmle.estimators.learners.stack import simplex_weights
 from sptmle.estimators.records import Sample
 from sptmle.estimators.run import run_estimator
-from sptmle.estimators.settings import ESTIMANDS, METHODS, Settings
+from sptmle.estimators.settings import METHODS, Settings
 from sptmle.estimators.tasks import Response
 from sptmle.study.estimators.plugin import Replicate
 
+ESTIMANDS = [name for name, estimand in DEFINITIONS.items() if not estimand.is_time]
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 

@@ -12,8 +12,9 @@ from sptmle.estimators.fits import NuisanceFits
 from sptmle.estimators.problem import Problem
 from sptmle.estimators.records import Sample
 from sptmle.estimators.run import run_estimator
-from sptmle.estimators.settings import ESTIMANDS, Settings
+from sptmle.estimators.settings import Settings
 
+ESTIMANDS = [name for name, estimand in DEFINITIONS.items() if not estimand.is_time]
 pytestmark = pytest.mark.filterwarnings("error")
 PAPER_METHODS = ("hal", "relaxed_hal", "tmle", "sptmle", "tmle_irls")
 

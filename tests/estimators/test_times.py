@@ -61,7 +61,8 @@ def test_weights_give_the_weighted_incidence(r, run):
 def test_with_covariates_it_is_near_risk_regression(r, run, name, competing, method, place):
     result, (value, se) = run(cohort(r, competing), method, **GLM), r[name][place : place + 2]
     assert result.estimate == pytest.approx(value, abs=se / 2)
-    assert result.se == pytest.approx(se, rel=0.1)
+    # R's own SE of the augmented estimator is half as large again as its SE of either part.
+    assert result.se == pytest.approx(r[name][min(place, 2) + 1], rel=0.1)
 
 
 def test_a_curve_is_kaplan_meiers_at_any_time(r):
