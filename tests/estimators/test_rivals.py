@@ -123,7 +123,7 @@ def test_a_kernel_ignores_the_covariates_units(run, simulate, method):
         ("kdpe", 50, False, "ate", "needs a binary outcome"),
         ("kdpe", 2001, True, "ate", "at most 2,000, not 2,001"),
         ("tmle2", 20_001, True, "ate", "at most 20,000"),
-        ("tmle2", 50, True, "att", "no att or atc"),
+        ("tmle2", 50, True, "att", "no att, atc or ato"),
     ],
 )
 def test_a_rivals_limits_are_stated(run, simulate, method, n, binary, estimand, message):

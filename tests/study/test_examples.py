@@ -9,7 +9,6 @@ import yaml
 from causaldata import nhefs_complete
 from scipy.special import expit
 
-from sptmle.estimators.settings import ESTIMANDS
 from sptmle.study.config import load_study
 from sptmle.study.formula.distributions import DISTRIBUTIONS, signature
 from sptmle.study.formula.functions import FUNCTIONS
@@ -95,7 +94,9 @@ def test_the_clinics_effect_is_one_plus_the_correlation():
     assert clinic.truth("ate", None, 50).value == pytest.approx(1.6, abs=1e-4)
 
 
-@pytest.mark.parametrize("estimand", ESTIMANDS)
+@pytest.mark.parametrize(
+    "estimand", ["mean0", "mean1", "ate", "att", "atc", "risk_ratio", "odds_ratio"]
+)
 def test_aipw_is_the_arms_means_when_no_covariate_varies(study, dgp, estimand):
     trial = dgp(covariates={"W": "1"}, outcome="bernoulli(0.3 + 0.3*A)")
     estimators = study(estimators=[{"plugin": f"{EXAMPLES}/aipw.py:aipw"}]).estimators

@@ -73,8 +73,9 @@ class TwoArmMethod(Method):
         }
         for name in compress(others, others.values()):
             raise InputError(
-                f"This method, {self.description}, is defined only for one effect of two arms on an outcome at one "
-                f"time, and not for {name}. Use sptmle, tmle, aipw, ipw, gcomp or difference."
+                f"This method, {self.description}, is defined only for one effect of two arms "
+                f"on an outcome at one time, and not for {name}. Use sptmle, tmle, aipw, ipw, "
+                "gcomp or difference."
             )
 
 

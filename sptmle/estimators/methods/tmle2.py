@@ -48,7 +48,7 @@ class SecondOrderTMLE(TwoArmMethod):
         require_rows("tmle2", n, MOST_ROWS)
         if estimand.among:
             raise InputError(
-                "tmle2 is derived for means over everybody, so it has no att or atc, nor ato. Use tmle."
+                "tmle2 is derived for means over everybody, so it has no att, atc or ato. Use tmle."
             )
 
     def solve(self, problem: Problem) -> Solution:
