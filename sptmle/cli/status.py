@@ -23,6 +23,7 @@ def register(commands: Any) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from sptmle.cli.columns import aligned
     from sptmle.reporting.formatting import printable
+    from sptmle.sweep.slurm.record import queue_summary
     from sptmle.sweep.store.cells import whole_blocks
     from sptmle.sweep.store.progress import progress_of
 
@@ -44,6 +45,8 @@ def run(arguments: argparse.Namespace) -> int:
     last_row = "total", *[""] * (len(labels) - 1), *totals
     print(f"Results in {study.results}{'' if study.results.exists() else ' (not there yet)'}\n")
     print(aligned([(*labels, "done", "missing", "failed"), *rows, last_row]))
+    if lines := list(queue_summary(study.results)):
+        print("", *map(printable, lines), sep="\n")
     if places:
         print("\nFailures by cause")
     for cause, found in places.items():

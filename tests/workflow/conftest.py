@@ -25,6 +25,7 @@ from sptmle.sweep.driver.plan import make_plan
 from sptmle.sweep.gather.aggregate import aggregate
 from sptmle.sweep.run.compute import compute_batch
 from sptmle.sweep.run.workers import Workers
+from sptmle.sweep.store.locks import lock
 
 PATIENCE = 600
 STUDY = {
@@ -187,6 +188,15 @@ class Folder:
         assert {*rows.p_value["with_p_value"], *rows.iterations["with_p_value"]} == {0.25, 12}
         assert "always_fails failed on every replicate: the plug-in raised KeyError: 'x'" in output
 
+    def slurm_jobs(self):
+        """(id, time limit, memory, state) of each job submitted from the folder."""
+        command = ["squeue", "--noheader", "--array", "--states=all", "--format=%Z|%i|%l|%m|%T"]
+        lines = subprocess.check_output(command, text=True).splitlines()
+        return [line.split("|")[1:] for line in lines if line.startswith(f"{self.path}|")]
+
+    def live_jobs(self):
+        return [job for job, *_, state in self.slurm_jobs() if state in ("PENDING", "RUNNING")]
+
     def release(self):
         (self.path / "hold").unlink(missing_ok=True)
 
@@ -212,6 +222,8 @@ class Folder:
             if process.poll() is None:
                 os.killpg(process.pid, signal.SIGKILL)
                 process.wait()
+        if os.environ.get("SPTMLE_TEST_SLURM") == "1" and (jobs := self.live_jobs()):
+            subprocess.run(["scancel", *jobs], check=True)
 
 
 @pytest.fixture
@@ -241,3 +253,11 @@ def slurm():
     if os.environ.get("SPTMLE_TEST_SLURM") != "1":
         pytest.skip("needs `workflow/scripts/local-slurm start` (as root) and SPTMLE_TEST_SLURM=1")
     subprocess.run(["scontrol", "ping"], check=True, timeout=60)
+
+
+@pytest.fixture
+def preempt():
+    """Preempts the job in the partition `scavenge`. Tests take turns at that one node."""
+    command = "sbatch", "--partition=urgent", "--output=/dev/null", "--chdir=/", "--wrap=true"
+    with lock(Path(tempfile.gettempdir(), f"sptmle-spare-node-{os.getuid()}.lock"), wait=True):
+        yield lambda: subprocess.run(command, check=True)

@@ -116,6 +116,9 @@ class Run:
         with suppress(OSError), open(log, "a", encoding="utf-8", errors="replace") as file:
             print(failure or success, file=file)
 
+    def on_close(self, callback: Callable[[], None]) -> None:
+        self._cleanup.callback(callback)
+
     def close(self) -> None:
         self._cleanup.close()
 
@@ -146,6 +149,8 @@ class Run:
     def _job(self, log: str) -> Iterator[None]:
         started = time.monotonic()
         try:
+            if self.interrupted.is_set():
+                raise JobError("Interrupted.")
             with self._starting:
                 if not self.has_started:
                     self._start()

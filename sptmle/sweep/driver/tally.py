@@ -34,10 +34,11 @@ class Tally:
         """Not above 0 where it is unknown."""
         return self._end - time.monotonic() if self._open else 0
 
-    def stored(self, job: Job | None = None) -> int:
-        """The replicates that this run, or one of its jobs, has stored by now."""
-        self.update()
-        return self.done if job is None else self._counts[job.receipt.name][0]
+    def is_done(self, job: Job) -> bool:
+        return job.receipt.name not in self._open
+
+    def stored_by(self, job: Job) -> int:
+        return self._counts[job.receipt.name][0]
 
     def update(self) -> None:
         # Whatever is wrong with the files, the job that meets it will say.

@@ -4,6 +4,7 @@ import os
 import sys
 import threading
 import time
+from contextlib import suppress
 from typing import Any
 
 from sptmle.reporting.formatting import printable
@@ -58,19 +59,22 @@ class Terminal:
         self.activity = ""
 
     def write(self, text: str) -> None:
-        if self._bar is not None:
-            self._bar.write(text, file=sys.stderr)
-        else:
-            print(text, file=sys.stderr, flush=True)
+        # A run that was disowned outlives its terminal.
+        with suppress(OSError):
+            if self._bar is not None:
+                self._bar.write(text, file=sys.stderr)
+            else:
+                print(text, file=sys.stderr, flush=True)
 
     def say(self, line: str) -> None:
         if not self._is_quiet:
             self.write(printable(line))
 
-    def say_once(self, line: str) -> None:
+    def warn(self, line: str) -> None:
+        """Once, and under --quiet too."""
         if line not in self._said:
             self._said.add(line)
-            self.say(line)
+            self.write(printable(f"Warning: {line}"))
 
     def follow(self, tally: Tally) -> None:
         if self._is_quiet:

@@ -1,1 +1,1 @@
-"""Run batches as Slurm job arrays."""
+"""Run batches, or Dask's workers, as Slurm job arrays."""

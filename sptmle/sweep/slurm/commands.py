@@ -3,17 +3,18 @@
 import os
 import re
 import subprocess
-from collections.abc import Iterable
+import threading
+from collections.abc import Collection
 from math import inf
 from typing import NamedTuple
 
 PATIENCE_SECONDS = 120
 # A job in any other state may still run, or is still being cleaned up.
-ENDED = (
+_ENDED = (
     *("COMPLETED", "FAILED", "CANCELLED", "TIMEOUT", "OUT_OF_MEMORY", "NODE_FAIL"),
-    *("PREEMPTED", "BOOT_FAIL", "DEADLINE"),
+    *("PREEMPTED", "BOOT_FAIL", "DEADLINE", "FORGOTTEN"),
 )
-_FILTERS = ("SQUEUE_", "SINFO_", "SCANCEL_", "SBATCH_WAIT", "SBATCH_ARRAY_INX")
+_FILTERS = ("SQUEUE_", "SINFO_", "SCANCEL_", "SCONTROL_", "SBATCH_WAIT", "SBATCH_ARRAY_INX")
 _SITE_VARIABLES = ("SLURM_CONF", "SLURM_CLUSTERS", "SLURM_JWT")
 
 
@@ -23,7 +24,20 @@ class SlurmError(RuntimeError):
 
 class JobState(NamedTuple):
     name: str
-    reason: str
+    reason: str = ""
+    # The job's name and its comment.
+    names: str = ""
+
+    @property
+    def is_live(self) -> bool:
+        return self.name not in _ENDED
+
+    @property
+    def is_held_or_pending(self) -> bool:
+        return self.name in ("PENDING", "SPECIAL_EXIT") or "HOLD" in self.name
+
+    def __str__(self) -> str:
+        return self.name.lower() + f" ({self.reason})" * (self.reason not in ("", "None"))
 
 
 class Limits(NamedTuple):
@@ -41,6 +55,9 @@ def submit(options: list[str], script: str) -> tuple[str, str | None]:
         **_settings(),
     ) as process:
         assert process.stdin is not None and process.stdout is not None
+        timer = threading.Timer(PATIENCE_SECONDS, process.kill)
+        timer.daemon = True
+        timer.start()
         try:
             with process.stdin:
                 process.stdin.write(script)
@@ -52,39 +69,54 @@ def submit(options: list[str], script: str) -> tuple[str, str | None]:
             # At the cluster's MaxJobCount, sbatch would keep us for minutes.
             if "sleeping and retrying" in line:
                 process.terminate()
+    timer.cancel()
     # A site's wrapper may say more than the id.
     ids = re.findall(r"^(?:Submitted batch job )?(\d+)(?:;(\S+))?\s*$", "".join(lines), re.M)
     if not ids or process.returncode > 0:
-        raise SlurmError(_one_line(lines))
+        raise SlurmError(_one_line(lines) or "sbatch did not answer")
     return ids[-1][0], ids[-1][1] or None
 
 
 def job_states(cluster: str | None = None) -> dict[str, JobState]:
     """This user's jobs that Slurm still knows, with each task of an array apart."""
     options = "--noheader", "--all", "--array", "--states=all", f"--user={os.getuid()}"
-    rows = _table(cluster, "squeue", *options, "--format=%i|%T|%r")
-    return {job: JobState(state, reason) for job, state, reason in rows}
+    rows = _table(cluster, "squeue", *options, "--format=%i|%T|%r|%j %k", columns=4)
+    return {job: JobState(state, _gist(reason), names) for job, state, reason, names in rows}
 
 
 def partition_limits(partition: str | None, cluster: str | None) -> Limits:
     """The most that a job can get in these partitions, or in the default one."""
     partition = partition or os.environ.get("SBATCH_PARTITION")
     try:
-        rows = _table(cluster, "sinfo", "--noheader", "--all", "--exact", "--format=%P|%l|%m")
+        options = "--noheader", "--all", "--exact", "--format=%P|%l|%m"
+        rows = _table(cluster, "sinfo", *options, columns=3)
+        config = _output(cluster, "scontrol", "show", "config")
+        partitions = _output(cluster, "scontrol", "--all", "--oneliner", "show", "partition")
     except SlurmError:
         return Limits()
     names = partition.split(",") if partition else [name for name, *_ in rows if name[-1] == "*"]
     rows = [row for row in rows if row[0] in names or row[0].rstrip("*") in names]
     if not rows:
         return Limits()
-    # A site that does not count memory leaves each node at 1 MB.
-    megabytes = max(int(memory.rstrip("+")) for *_, memory in rows)
-    minutes = max(_minutes(limit) for _, limit, _ in rows)
-    return Limits(minutes, megabytes if megabytes > 1 else inf)
+    overall = re.search(r"^MaxMemPerNode\s*= ([1-9]\d*)", config, re.M)
+    most = dict(re.findall(r"PartitionName=(\S+) .* MaxMemPerNode=([1-9]\d*)", partitions))
+    megabytes = []
+    for name, _, memory in rows:
+        allowed = float(most.get(name.rstrip("*")) or (overall[1] if overall else inf))
+        # A site that does not count memory leaves each node at 1 MB.
+        present = int(memory.rstrip("+"))
+        megabytes.append(min(allowed, present if present > 1 else inf))
+    return Limits(max(_minutes(limit) for _, limit, _ in rows), max(megabytes))
 
 
-def cancel(jobs: Iterable[str], cluster: str | None) -> None:
-    _table(cluster, "scancel", *jobs)
+def cancel(jobs: Collection[str], cluster: str | None) -> None:
+    if jobs:
+        _output(cluster, "scancel", *jobs)
+
+
+def _gist(reason: str) -> str:
+    """Without the list of nodes that some reasons end in, which keeps changing."""
+    return re.sub(r",\s*UnavailableNodes:.*", "", reason)
 
 
 def _minutes(limit: str) -> float:
@@ -96,7 +128,12 @@ def _minutes(limit: str) -> float:
     return max(1, 1440 * days + 60 * hours + minutes)
 
 
-def _table(cluster: str | None, *command: str) -> list[list[str]]:
+def _table(cluster: str | None, *command: str, columns: int) -> list[list[str]]:
+    rows = (line.strip().split("|", columns - 1) for line in _output(cluster, *command).split("\n"))
+    return [row for row in rows if len(row) == columns]
+
+
+def _output(cluster: str | None, *command: str) -> str:
     where = [f"--clusters={cluster}"] if cluster else []
     try:
         done = subprocess.run(
@@ -109,7 +146,7 @@ def _table(cluster: str | None, *command: str) -> list[list[str]]:
         raise SlurmError(f"{command[0]} did not answer: {error}") from None
     if done.returncode:
         raise SlurmError(_one_line(done.stderr.splitlines()))
-    return [line.strip().split("|", 2) for line in done.stdout.splitlines() if line.count("|") > 1]
+    return done.stdout
 
 
 def _settings() -> dict:

@@ -9,19 +9,18 @@ from sptmle.sweep.run.jobs import Job, read_when_there
 from sptmle.sweep.run.workers import report, send_output_to
 
 
-def main(file: str, checkpoint_seconds: int, *numbers: int) -> None:
-    """Compute the task whose number is at this job's place in its array."""
+def main(file: str, *numbers: int) -> None:
+    """Compute the job whose number is at this task's place in its array."""
     slurm_log = os.dup(sys.stderr.fileno())
+    # The path is the run's own so far, without what --precommand has added.
+    sys.path += filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))
     try:
-        tasks: list[Job] = pickle.loads(read_when_there(Path(file)))
+        jobs: list[Job] = pickle.loads(read_when_there(Path(file)))
         place = int(os.environ["SLURM_ARRAY_TASK_ID"]) if len(numbers) > 1 else 0
-        task = tasks[numbers[place]]
-        send_output_to(str(task.log))
-
-        from sptmle.sweep.run.compute import compute_batch
-
-        compute_batch(task.results, task.batch, checkpoint_seconds)
-        task.sign()
+        job = jobs[numbers[place]]
+        send_output_to(str(job.log))
+        job.compute()
+        job.sign()
     except Exception as error:
         os.write(slurm_log, f"{report(error)}\n".encode(errors="replace"))
         sys.exit(1)

@@ -4,6 +4,8 @@ import atexit
 from pathlib import Path
 from typing import Any
 
+from snakemake.scheduling.job_scheduler import JobScheduler
+
 from sptmle.errors import InputError
 from sptmle.streams import tolerate_any_text
 from sptmle.study.config import Study, load_study
@@ -18,6 +20,8 @@ from sptmle.sweep.snakemake.slurm_executor import take_over_slurm
 
 DEFAULT_STUDY = Path("config", "config.yaml")
 RUN_KEY = "sptmle_run"
+# As in profiles/default.
+UNLIMITED_JOBS = 100_000
 
 
 def open_run(workflow: Any) -> Run:
@@ -35,7 +39,9 @@ def open_run(workflow: Any) -> Run:
         run.prepare()
     hush(run, workflow)
     take_over_slurm(run)
-    stop_on_signals(run.interrupted)
+    # Snakemake's own answer to SIGTERM is to wait for all queued jobs.
+    JobScheduler.exit_gracefully = staticmethod(stop_on_signals(run.interrupted))
+    _drop_rate_limit(workflow)
     # Spawned jobs get the run's name in place of the user's files and text, which would
     # otherwise be read again, and pass through a shell.
     settings.configfiles, settings.config_args = [], [f"{RUN_KEY}={run.plan.run_id}"]
@@ -58,6 +64,13 @@ def _requested_study(workflow: Any) -> Study:
             overrides[key] = text  # Snakemake has read it as YAML, and 1.10 as 1.1.
     default = DEFAULT_STUDY if DEFAULT_STUDY.exists() else Path(workflow.basedir, DEFAULT_STUDY)
     return load_study(next(iter(files), default), overrides)
+
+
+def _drop_rate_limit(workflow: Any) -> None:
+    """A profile can only raise it, and the timer of any limit holds up the exit for a second."""
+    limit = workflow.scheduling_settings and workflow.scheduling_settings.max_jobs_per_timespan
+    if limit and limit.max_jobs >= UNLIMITED_JOBS:
+        workflow.scheduling_settings.max_jobs_per_timespan = None
 
 
 def _finish(run: Run, workflow: Any) -> None:

@@ -20,7 +20,9 @@ from sptmle.sweep.driver.terminal import Terminal
 from sptmle.sweep.run.workers import JobError, explain
 
 # What follows from a failure whose cause the run's closing lines give.
-_AFTERMATH = re.compile(r"JobError|Exiting because a job|At least one job did not")
+_AFTERMATH = ("Exiting because a job", "At least one job did not")
+_SHARED_DISK, _NOTHING_TO_DO = "Assuming unrestricted", "Nothing to be done"
+SNAKEMAKES_TEXTS = (*_AFTERMATH, _SHARED_DISK, _NOTHING_TO_DO, "rule_name", "rule_msg")
 
 
 @contextmanager
@@ -60,14 +62,16 @@ class _Hush(logging.Filter):
     def filter(self, record: logging.LogRecord) -> bool:
         text, event = str(record.msg), get_event(record)
         if self._workflow.executor_plugin is None and event != LogEvent.WORKFLOW_STARTED:
-            return not text.startswith("Assuming unrestricted")
+            return not text.startswith(_SHARED_DISK)
         if event == LogEvent.JOB_INFO:
             is_simulating = vars(record)["rule_name"].startswith("simulate_n")
             self._run.terminal.activity = "" if is_simulating else vars(record)["rule_msg"] or ""
-        is_explained = event == LogEvent.JOB_ERROR or _AFTERMATH.search(text)
+        is_explained = event == LogEvent.JOB_ERROR or any(
+            each in text for each in ("JobError", *_AFTERMATH)
+        )
         has_cause = self._run.failures or self._run.interrupted.is_set()
         is_news = record.levelno > logging.INFO and not (is_explained and has_cause)
-        if is_news or event == LogEvent.SHELLCMD or text.startswith("Nothing to be done"):
+        if is_news or event == LogEvent.SHELLCMD or text.startswith(_NOTHING_TO_DO):
             self._run.terminal.write(self._handler.format(record))
         return False
 

@@ -43,7 +43,7 @@ class Needs:
 
     def all_batches(self, wildcards: Any) -> list[str]:
         self.jobs_planned(wildcards)
-        return [str(job.receipt) for job in self._run.plan.jobs.values()]
+        return [str(ours.receipt) for ours in self._run.plan.jobs.values()]
 
     def inputs(self, stage: str, *earlier: str) -> list[Any]:
         """The files of earlier stages. Stamps, not file times, decide whether a stage runs."""
@@ -67,7 +67,7 @@ class Needs:
 
         @cache
         def by_attempt(attempt: int) -> int:
-            batches = [job.batch for job in plan.jobs.values() if job.batch.cell.n == n]
+            batches = [ours.batch for ours in plan.jobs.values() if ours.batch.cell.n == n]
             return amount(plan.forecast, batches, attempt)
 
         return lambda wildcards, attempt: by_attempt(attempt)

@@ -3,13 +3,10 @@
 import argparse
 import shutil
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from importlib import import_module
 from math import inf
 from typing import Any
-
-from snakemake.exceptions import WorkflowError
-from snakemake.iocontainers import InputFiles, Wildcards
 
 from sptmle.errors import InputError
 from sptmle.sweep.driver.run import Compute, Run
@@ -17,7 +14,10 @@ from sptmle.sweep.driver.signals import stop_on_signals
 from sptmle.sweep.driver.terminal import forecast_text
 from sptmle.sweep.plan.forecast import TIME_MARGIN
 from sptmle.sweep.slurm.commands import partition_limits
-from sptmle.sweep.slurm.request import PLACEMENT, placement
+from sptmle.sweep.slurm.record import cancel_leftovers
+from sptmle.sweep.slurm.request import setup_lines
+from sptmle.sweep.snakemake.ignored_options import option_warnings
+from sptmle.sweep.snakemake.slurm_request import PLACEMENT, own_tmpdir, placement, resources_of
 
 
 def uses_dask(workflow: Any) -> bool:
@@ -28,33 +28,45 @@ def uses_dask(workflow: Any) -> bool:
 def schedule(run: Run, workflow: Any) -> None:
     # There is none for commands such as --dag and --summary.
     has_executor, gaps = workflow.executor_plugin is not None, run.plan.gaps
-    executor = _executor_of(workflow)
+    executor, dask = _executor_of(workflow), run.plan.study.dask
+    place = executor
+    if uses_dask(workflow):
+        place = "dask on slurm" if "slurm" in dask else "dask"
+    rules = [workflow.get_rule(f"simulate_n{n}") for n in sorted({gap.cell.n for gap in gaps})]
+    for warning in option_warnings(workflow, rules, place) if has_executor and gaps else ():
+        run.terminal.warn(warning)
     if has_executor and not workflow.dryrun:
-        if executor == "slurm" and not shutil.which("sbatch"):
+        if "slurm" in place and gaps and not shutil.which("sbatch"):
             raise InputError("Slurm needs sbatch. Run on a login node, or use --cores.")
         if run.plan.stale_stages:
             run.claim_results()
+            for line in cancel_leftovers(run.results):
+                run.terminal.write(line)
     if has_executor and gaps:
         run.time_replicates()
-    if uses_dask(workflow) and has_executor:
-        run.open_cluster = lambda: _dask_cluster(run, workflow)
-        if gaps and "slurm" in run.plan.study.dask:
+    if uses_dask(workflow):
+        run.open_cluster = lambda: _dask_cluster(run, workflow, rules)
+        if gaps and "slurm" in dask:
             # It sets a handler for Ctrl-C on import, which only the main thread may.
             import_module("dask_jobqueue")
             stop_on_signals(run.interrupted)
-    on_remote_dask = uses_dask(workflow) and {"scheduler", "slurm"} & {*run.plan.study.dask}
-    longest = _longest_slurm_job(run, workflow) if executor == "slurm" else inf
-    run.cut(executor != "local" or bool(on_remote_dask), longest / TIME_MARGIN)
+    is_remote = executor != "local" or (uses_dask(workflow) and {"scheduler", "slurm"} & {*dask})
+    longest = _longest_slurm_job(rules) if executor == "slurm" else inf
+    run.cut(bool(is_remote), longest / TIME_MARGIN)
     if has_executor and gaps:
         run.terminal.say(forecast_text(run.plan))
 
 
 @contextmanager
-def _dask_cluster(run: Run, workflow: Any) -> Iterator[Compute]:
-    from sptmle.sweep.dask.cluster import DaskWorkers
+def _dask_cluster(run: Run, workflow: Any, rules: list[Any]) -> Iterator[Compute]:
+    from sptmle.sweep.dask.client import DaskClient
+    from sptmle.sweep.dask.slurm_workers import JobSettings
 
-    with closing(DaskWorkers(run.plan, workflow.cores, run.paths.folder, run.interrupted)) as dask:
-        yield dask.compute
+    precommand = workflow.remote_execution_settings.precommand
+    poll_seconds = workflow.remote_execution_settings.seconds_between_status_checks
+    on_slurm = JobSettings(setup_lines(precommand, own_tmpdir(rules[0])), poll_seconds)
+    with closing(DaskClient(run, workflow.cores, on_slurm)) as client:
+        yield client.compute
 
 
 def _executor_of(workflow: Any) -> str:
@@ -69,14 +81,7 @@ def _executor_of(workflow: Any) -> str:
     return parser.parse_known_args()[0].executor.replace("dryrun", "local")
 
 
-def _longest_slurm_job(run: Run, workflow: Any) -> float:
+def _longest_slurm_job(rules: list[Any]) -> float:
     """In seconds, by the limits of the partitions that the jobs will go to."""
-    places = set()
-    for n in {gap.cell.n for gap in run.plan.gaps}:
-        rule = workflow.get_rule(f"simulate_n{n}")
-        others = set(rule.resources) - {*PLACEMENT, "_cores", "_nodes"}
-        # A partition may be a function of the job's wildcards. Its limit then applies later.
-        with suppress(WorkflowError):
-            resources = rule.expand_resources(Wildcards(), InputFiles(), 1, skip_evaluation=others)
-            places.add(placement(dict(resources.items())))
+    places = {placement(resources_of(rule, PLACEMENT)) for rule in rules}
     return 60 * min((partition_limits(*place).minutes for place in places), default=inf)

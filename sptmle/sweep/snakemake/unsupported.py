@@ -30,6 +30,11 @@ def refuse_the_unsupported(run: Run, workflow: Any, directives: dict[str, object
                 f"`{name}:` comes after sptmle's workflow is included, when the study has been "
                 "read. Move it above the `include:`."
             )
+    if workflow.remote_execution_settings.immediate_submit:
+        raise InputError(
+            "--immediate-submit would end the run while its jobs are queued, with no one to "
+            "gather their results. Run without it, in tmux or under nohup."
+        )
     if workflow.touch and (run.plan.stale_stages or workflow.dag_settings.forceall):
         raise InputError(
             "--touch cannot mark a study as done, because its files are judged by content and "

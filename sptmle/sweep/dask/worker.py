@@ -13,7 +13,7 @@ from sptmle.sweep.store.cells import Batch
 from sptmle.sweep.store.versions import digest
 
 # Raise it when the arguments or the result of `compute_part` change.
-PROTOCOL = 2
+PROTOCOL = 4
 
 # A worker's threads make it unsafe to fork, so a process of its own does the computing.
 _helper = Workers()
@@ -21,11 +21,13 @@ _one_task_at_a_time = threading.Lock()
 
 
 def release() -> str:
-    """Workers of every release are asked for this, so it keeps its name and place."""
+    """Workers are asked for this by its name, so it keeps its name and place."""
     return f"sptmle {sptmle.__version__} (numerics {digest(library_numerics(), PROTOCOL)[:8]})"
 
 
-def compute_part(pickled_batch: bytes, replicates: range, expected_release: str) -> Computed:
+def compute_part(
+    pickled_batch: bytes, replicates: range, expected_release: str, run_id: str
+) -> Computed:
     # Checked for each task because workers may join at any time.
     if release() != expected_release:
         raise InputError(
@@ -34,4 +36,4 @@ def compute_part(pickled_batch: bytes, replicates: range, expected_release: str)
         )
     batch: Batch = pickle.loads(pickled_batch)
     with _one_task_at_a_time:
-        return _helper.call(None, steps.compute_rows, batch.on(replicates))
+        return _helper.call(None, steps.compute_rows, batch.on(replicates), run_id)
