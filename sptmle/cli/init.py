@@ -17,6 +17,7 @@ def register(commands: Any) -> None:
         description="Set up a folder for simulation studies. Files that are there are kept.",
     )
     parser.add_argument("folder", type=Path, metavar="DIR")
+    parser.add_argument("--r", action="store_true", help="start from a study written in R")
     parser.set_defaults(run=run)
 
 
@@ -24,9 +25,10 @@ def run(arguments: argparse.Namespace) -> int:
     folder: Path = arguments.folder
     root = workflow_root()
     template = root / "workflow" / "template"
+    study = [*(template / "r").iterdir()] if arguments.r else [template / "config.yaml"]
     sources = {
         Path("Snakefile"): template / "Snakefile",
-        Path("config", "config.yaml"): template / "config.yaml",
+        **{Path("config", path.name): path for path in sorted(study)},
         **{path.relative_to(root): path for path in sorted(root.glob("profiles/*/config.yaml"))},
     }
     _require_room(folder, list(sources))
@@ -38,7 +40,8 @@ def run(arguments: argparse.Namespace) -> int:
     # `--profile slurm` looks in the working directory, not in profiles/.
     if _is_free(folder / "slurm"):
         (folder / "slurm").symlink_to(Path("profiles", "slurm"), target_is_directory=True)
-    print("\nDescribe your study in config/config.yaml, then:\n")
+    files = " and ".join(f"config/{path.name}" for path in sorted(study))
+    print(f"\nDescribe your study in {files}, then:\n")
     print(f"    cd {shlex.quote(str(folder))}\n    snakemake --cores 2")
     return 0
 

@@ -4,13 +4,14 @@ import argparse
 import faulthandler
 import sys
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sptmle.atomic import atomic_path
 from sptmle.cli.study_options import add_study_arguments, requested_study
 from sptmle.errors import InputError, require_choice
-from sptmle.study.failures import CRASHED, TIMED_OUT
+from sptmle.study.failures import CRASHED, TIMED_OUT, blaming
 
 if TYPE_CHECKING:
     from sptmle.study.config import Study
@@ -31,7 +32,7 @@ def register(commands: Any) -> None:
     parser.add_argument("--n", required=True, type=int, metavar="N")
     parser.add_argument("--replicate", required=True, type=int, metavar="R", help="from 1")
     parser.add_argument(
-        "--save-data", type=Path, metavar="FILE", help="save the sample as .csv or .parquet"
+        "--save-data", type=Path, metavar="FILE", help="save the table as .csv, .parquet or .rds"
     )
     parser.add_argument(
         "--unshielded",
@@ -45,6 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
     study = requested_study(arguments)
     batch, replicate = _requested_batch(study, arguments), arguments.replicate
     cell = batch.cell
+    _show_r_seeds(batch)
     if arguments.save_data is not None:
         # First, so that the data are there even if the replicate crashes.
         _save_data(cell, replicate, arguments.save_data)
@@ -57,30 +59,28 @@ def run(arguments: argparse.Namespace) -> int:
     use_one_thread()
     # Nothing shields this process, so that a debugger works. A crash then shows its place.
     faulthandler.enable(2)
-    trial = Trial(cell.seed, cell.dgp, cell.n, replicate)
-    estimands = ["estimand"] if len(batch.blocks) > 1 else []
-    table = [["estimator", *estimands, *NUMBERS, "stored"]]
+    # Not before it is needed: it may be the DGP that crashed.
+    trial = cache(lambda: Trial(cell.seed, cell.dgp, cell.n, replicate))
+    headings = ["estimator", "estimand"] if len(batch.blocks) > 1 else ["estimator"]
+    table = [[*headings, *NUMBERS, "stored"]]
     notes, differs = [], False
-    for (estimand, estimator, arm), kept in zip(
-        batch.estimates, _stored(study, batch), strict=True
-    ):
-        labels = [estimator.name, f"{estimand}, arm {arm}" if arm else estimand][
-            : 1 + len(estimands)
-        ]
+    stored = _stored(study, batch)
+    for (estimand, estimator, arm), kept in zip(batch.estimates, stored, strict=True):
+        labels = [estimator.name, f"{estimand}, arm {arm}" if arm else estimand][: len(headings)]
         name = ", ".join(labels)
         if kept is not None and _lost_its_process(kept) and not arguments.unshielded:
             notes.append(f"{name} was not run, since {kept['error']}. --unshielded runs it here.")
             table.append([*labels, *["-"] * len(NUMBERS), "skipped"])
             continue
-        row, verdict = trial.row(estimand, estimator, arm), "none"
+        row, verdict = trial().row(estimand, estimator, arm), "none"
         if kept is not None:
             verdict = "same" if _outcome(kept) == _outcome(row) else "differs"
             if verdict == "differs":
                 differs = True
                 notes.append(f"{name} was stored as {_outcome(kept)}")
-        if row["error"] is not None:
-            notes.append(f"{name} failed: {row['error']}")
-        table.append([*labels, *(repr(row[number]) for number in NUMBERS), verdict])
+        if not row.get("unanswered"):
+            notes += _remarks(name, row)
+            table.append([*labels, *(repr(row[number]) for number in NUMBERS), verdict])
     print(aligned(table), *map(printable, notes), sep="\n")
     if differs:
         print(
@@ -90,6 +90,13 @@ def run(arguments: argparse.Namespace) -> int:
             file=sys.stderr,
         )
     return int(differs)
+
+
+def _remarks(name: str, row: dict[str, Any]) -> Iterator[str]:
+    if row["error"] is not None:
+        yield f"{name} failed: {row['error']}"
+    for text in row.get("warnings", "").splitlines():
+        yield f"{name} warned: {text}"
 
 
 def _outcome(row: dict[str, Any]) -> str:
@@ -127,16 +134,39 @@ def _requested_batch(study: "Study", arguments: argparse.Namespace) -> "Batch":
     return batches[arguments.dgp, arguments.n].on(replicates)
 
 
+def _show_r_seeds(batch: "Batch") -> None:
+    from sptmle.study.estimators.analysis import Analysis
+    from sptmle.study.r.function import RFunction, r_seed
+    from sptmle.study.seeds import ReplicateKey
+
+    cell = batch.cell
+    key = ReplicateKey(cell.seed, cell.dgp.seed_key, cell.n, batch.replicates[0])
+    purposes: dict[Any, str] = dict.fromkeys(cell.dgp.plugins, "data")
+    for _, estimator, _ in batch.estimates:
+        if isinstance(estimator, Analysis):
+            purposes[estimator.function] = "plug-in"
+    for function, purpose in purposes.items():
+        if isinstance(function, RFunction):
+            seed = r_seed(key.seed_for(purpose))
+            print(f"{function.reference} is called after set.seed({seed})", file=sys.stderr)
+
+
 def _save_data(cell: "Cell", replicate: int, path: Path) -> None:
     from sptmle.study.replicate import draw
 
-    if path.suffix.lower() not in (".csv", ".parquet"):
-        raise InputError(f"--save-data needs a name that ends in .csv or .parquet, not {path}.")
+    suffix = path.suffix.lower()
+    if suffix not in (".rds", ".csv", ".parquet"):
+        raise InputError(
+            f"--save-data needs a name that ends in .rds, .csv or .parquet, not {path}."
+        )
     if path.exists():
         raise InputError(f"{path} exists. Remove it, or give --save-data another name.")
-    frame = draw(cell.seed, cell.dgp, cell.n, replicate).table()
+    drawn = draw(cell.seed, cell.dgp, cell.n, replicate)
     path.parent.mkdir(parents=True, exist_ok=True)
-    with atomic_path(path) as partial:
-        write = frame.to_csv if path.suffix.lower() == ".csv" else frame.to_parquet
-        write(partial, index=False)
+    with atomic_path(path) as partial, blaming("saving the table", InputError):
+        if suffix == ".rds":
+            drawn.table_in_r().save(partial)
+        else:
+            frame = drawn.table()
+            (frame.to_csv if suffix == ".csv" else frame.to_parquet)(partial, index=False)
     print(f"Saved the data in {path}", file=sys.stderr)

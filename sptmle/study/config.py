@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from sptmle.errors import InputError, require_choice
+from sptmle.estimators.estimands import DEFINITIONS
 from sptmle.study.context import Context
 from sptmle.study.dgps.base import DGP
-from sptmle.study.dgps.incomplete import imputed
 from sptmle.study.dgps.kinds import expand_dgp
 from sptmle.study.dgps.process import at_place
-from sptmle.study.estimators.entries import Estimator, read_estimator
+from sptmle.study.estimators.base import EstimatorEntry
+from sptmle.study.estimators.entries import read_estimator
 from sptmle.study.file.estimator_grids import expand_estimator
 from sptmle.study.file.schema import validated
 from sptmle.study.file.yaml_file import read_study_file
@@ -36,7 +37,7 @@ class Study:
     # What the tables and the figure show; None leaves the choice to the report.
     measures: tuple[str, ...] | None
     dgps: tuple[DGP, ...]
-    estimators: tuple[Estimator, ...]
+    estimators: tuple[EstimatorEntry, ...]
     replicate_timeout: float
     block_size: int | None
     dask: Mapping[str, Any]
@@ -54,6 +55,15 @@ class Study:
         """What is suspicious in the DGPs' data files, without being a mistake for certain."""
         found = {dgp.family: dgp.warnings for dgp in self.dgps}
         return [f"DGP {family!r}: {text}" for family, texts in found.items() for text in texts]
+
+    @property
+    def estimand_details(self) -> dict[str, dict[str, Any]]:
+        """How the report words and scores those of its estimands that are built in."""
+        known = {name: DEFINITIONS[name] for name in self.estimands if name in DEFINITIONS}
+        return {
+            name: {"ratio": each.is_ratio, "title": each.short, "phrase": each.phrase}
+            for name, each in known.items()
+        }
 
     def resolved(self) -> dict[str, Any]:
         """The study file with its overrides and defaults. Plug-in paths are as they were given."""
@@ -135,7 +145,7 @@ def _rscript(given: str, base_dir: Path) -> str:
 
 
 def _inputs(
-    entries: Iterable[tuple[DGP | Estimator, Any]], shared: list[str], base_dir: Path
+    entries: Iterable[tuple[DGP | EstimatorEntry, Any]], shared: list[str], base_dir: Path
 ) -> dict[str, tuple[Path, ...]]:
     """The study's own `inputs` go to each DGP and estimator that runs a function of the user's."""
     for_all = [locate_input(name, base_dir) for name in shared]
@@ -170,17 +180,13 @@ def _require_unique(key: str, names: Iterable[str]) -> None:
 
 
 def _try_estimators(
-    estimators: list[Estimator], dgps: list[DGP], largest_n: int, estimands: tuple[str, ...]
+    estimators: list[EstimatorEntry], dgps: list[DGP], largest_n: int, estimands: tuple[str, ...]
 ) -> None:
-    estimators = [estimator for estimator in estimators if estimator.analysis is None]
     tried = set()
-    for dgp in dgps if estimators else ():
+    for dgp in dgps:
         with at_place(f"DGP {dgp.name!r}"):
-            sample = imputed(dgp.example())
-        # The members of a grid mostly have the same covariates, but each has an oracle of its own.
-        kind = dgp.family, sample.binary_outcome, sample.covariates
+            kind = dgp.family, dgp.likeness()
         for estimator in estimators:
-            if kind not in tried or "oracle" in estimator.options.values():
-                with at_place(f"Estimator {estimator.name!r}, on DGP {dgp.name!r}"):
-                    estimator.try_on(sample, dgp.shape(largest_n)[0], estimands)
+            with at_place(f"Estimator {estimator.name!r}, on DGP {dgp.name!r}"):
+                estimator.try_on(dgp, largest_n, estimands, is_typical=kind not in tried)
         tried.add(kind)

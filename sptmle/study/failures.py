@@ -17,8 +17,8 @@ class RError(Exception):
     """R's own message, or how it crashed."""
 
 
-class RWarning(UserWarning):
-    """R's own message."""
+class PassedOnWarning(UserWarning):
+    """The text of a warning that R, or an earlier call, has raised."""
 
 
 def is_machine_fault(error: BaseException | None) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 
 from sptmle.errors import InputError
 from sptmle.study.context import Context
-from sptmle.study.failures import RWarning, one_line
+from sptmle.study.failures import PassedOnWarning, one_line
 from sptmle.study.plugins.source import Plugin, locate_file, read_plugin
 from sptmle.study.r.function import RFunction, read_r_function
 
@@ -71,6 +71,6 @@ def noting_warnings(texts: list[str], prefix: str = "") -> Iterator[None]:
         if text not in texts and len(texts) < MAX_WARNINGS:
             texts.append(text)
 
-    with warnings.catch_warnings(action="always", category=RWarning):
+    with warnings.catch_warnings(action="always", category=PassedOnWarning):
         warnings.showwarning = note  # type: ignore[assignment]
         yield

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,20 @@ def digest(content: object) -> str:
 def derive_seed(*key: object) -> int:
     """A 128-bit seed. Keys that differ in any way give unrelated streams."""
     return int(digest(key)[:32], 16)
+
+
+class ReplicateKey(NamedTuple):
+    """All that a replicate's random numbers depend on."""
+
+    seed: int
+    dgp: str
+    n: int
+    replicate: int
+
+    def seed_for(self, purpose: str) -> int:
+        """`derive_seed` of these, with the JSON written out: it is asked for very often."""
+        text = f'["{purpose}", {self.seed}, "{self.dgp}", {self.n}, {self.replicate}]'
+        return int.from_bytes(hashlib.sha256(text.encode()).digest()[:16])
 
 
 def uniforms(seed: int, draws: int, n: int) -> np.ndarray:

@@ -17,7 +17,7 @@ def test_a_member_is_the_estimator_with_its_values_written_in(study):
         {"name": "last", "method": "sptmle", "folds": 5},
     ]
     for member, alone in zip(members[::3], study(estimators=written).estimators, strict=True):
-        assert (member.fingerprint, member.settings) == (alone.fingerprint, alone.settings)
+        assert (member.fingerprint, member.describe()) == (alone.fingerprint, alone.describe())
 
 
 SPLINES = {"transformer": "SplineTransformer", "options": {"n_knots": 3}}

@@ -1,6 +1,7 @@
 """What the sweep asks of a DGP: a replicate for a seed and n, and the truths to score it by."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from math import nan
@@ -10,8 +11,7 @@ from sptmle.estimators.records import Sample
 from sptmle.study.context import Context as Context
 from sptmle.study.dgps.incomplete import complete_cases, imputed
 from sptmle.study.plugins.function import UserFunction
-from sptmle.study.r.function import SentTable
-from sptmle.study.r.script import Held
+from sptmle.study.r.function import RTable, SentTable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,7 +52,7 @@ class Drawn(ABC):
         """With the rows that have missing values dropped, or else with no gap in W."""
         return complete_cases(self.sample()) if missing == "drop" else imputed(self.sample())
 
-    def table_in_r(self) -> Held:
+    def table_in_r(self) -> RTable:
         return self._sent_table
 
     @cached_property
@@ -126,3 +126,8 @@ class DGP(ABC):
     @abstractmethod
     def example(self) -> Sample:
         """A small sample, on which the built-in estimators' settings are tried."""
+
+    def likeness(self) -> Hashable:
+        """Members of a grid that agree in this suit the same estimators."""
+        sample = self.example()
+        return sample.binary_outcome, sample.covariates, self.arms

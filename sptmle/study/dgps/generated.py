@@ -2,7 +2,7 @@
 
 import signal
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -27,8 +27,7 @@ from sptmle.study.dgps.roles import ROLES_SCHEMA, Reading, learn_reading
 from sptmle.study.failures import blaming, is_machine_fault
 from sptmle.study.functions import Function, call_seeded, noting_warnings, read_function
 from sptmle.study.grids import member_name
-from sptmle.study.r.function import GeneratedTable, RFunction
-from sptmle.study.r.script import Held
+from sptmle.study.r.function import GeneratedTable, RFunction, RTable
 from sptmle.study.r.wire import plain
 from sptmle.study.seeds import derive_seed, digest
 
@@ -68,7 +67,7 @@ class _Drawn(Drawn):
     def table(self) -> "pd.DataFrame":
         return self._frame
 
-    def table_in_r(self) -> Held:
+    def table_in_r(self) -> RTable:
         return self.made if isinstance(self.made, GeneratedTable) else super().table_in_r()
 
     def sample(self) -> Sample:
@@ -99,7 +98,7 @@ class GeneratedDGP(DGP):
     reading: Reading | None = None
     rows_for_each_n: float = 1
 
-    @property
+    @cached_property
     def seed_key(self) -> str:
         return digest(["generate", self.generate.fingerprint, self.parameters])
 
@@ -177,6 +176,9 @@ class GeneratedDGP(DGP):
                 "`roles: {treatment: COLUMN, outcome: COLUMN}` to it."
             )
         return self.reading.example
+
+    def likeness(self) -> Hashable:
+        return self.reading and super().likeness()
 
 
 def _parts(returned: Any) -> tuple[Any, Any]:

@@ -20,7 +20,7 @@ def imputed(sample: Sample) -> Sample:
     for column in np.flatnonzero(absent.any(axis=0)):
         gaps = absent[:, column]
         W[gaps, column] = 0 if gaps.all() else np.quantile(W[~gaps, column], 0.5, method="lower")
-        indicators.setdefault(gaps.tobytes(), column)
+        indicators.setdefault(gaps.tobytes(), int(column))
     marked = list(indicators.values())
     names = (*sample.covariates, *(sample.covariates[column] for column in marked))
     return replace(sample, W=np.column_stack([W, absent[:, marked]]), covariates=names)

@@ -1,52 +1,106 @@
 """An estimator that is a function of the replicate's table, in R or Python."""
 
+import time
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sptmle.errors import EstimationError
+from sptmle.errors import EstimationError, InputError
 from sptmle.estimators.estimands import DEFINITIONS
 from sptmle.estimators.records import Estimate
 from sptmle.study.context import Context
-from sptmle.study.dgps.base import Drawn
+from sptmle.study.dgps.base import DGP
+from sptmle.study.estimators.base import EstimatorEntry, Shared
 from sptmle.study.estimators.returned import as_estimate, result_for
-from sptmle.study.failures import blaming
-from sptmle.study.functions import Function, arguments_of, call_seeded
+from sptmle.study.failures import PassedOnWarning, blaming
+from sptmle.study.functions import (
+    Function,
+    arguments_of,
+    call_seeded,
+    noting_warnings,
+    read_function,
+)
 from sptmle.study.r.function import RFunction
+from sptmle.study.r.wire import plain
+from sptmle.study.seeds import digest
+
+
+class _Answer(NamedTuple):
+    # Or the EstimationError.
+    returned: Any
+    warnings: list[str]
+    seconds: float
 
 
 @dataclass(frozen=True)
-class Analysis:
+class Analysis(EstimatorEntry):
     function: Function
-    options: Mapping[str, Any]
     # Those of the study, by which it may label its results.
     estimands: frozenset[str]
     wants_rng: bool
 
-    def run(self, drawn: Drawn, seed: int) -> Any:
-        """What the function returns. Raises EstimationError for whatever it does wrong."""
+    @property
+    def plugins(self) -> tuple[Function, ...]:
+        return (self.function,)
+
+    def describe(self) -> dict[str, Any]:
+        return {**self.options, "analyse": self.function.reference}
+
+    def try_on(self, dgp: DGP, n: int, estimands: tuple[str, ...], is_typical: bool) -> None:
+        """Every DGP has a table."""
+
+    def estimate(self, shared: Shared, estimand: str, arm: str | None) -> Estimate | None:
+        """The function is called once, however many estimands and arms there are."""
+        if (answer := shared.kept.get(self.fingerprint)) is None:
+            answer = shared.kept[self.fingerprint] = self._answer(shared)
+        else:
+            shared.borrowed = answer.seconds
+        for text in answer.warnings:
+            warnings.warn(PassedOnWarning(text), stacklevel=1)
+        if isinstance(answer.returned, EstimationError):
+            raise answer.returned
+        result = result_for(answer.returned, estimand, arm, self.estimands)
+        is_ratio = estimand in DEFINITIONS and DEFINITIONS[estimand].is_ratio
+        return None if result is None else as_estimate(result, is_ratio)
+
+    def _answer(self, shared: Shared) -> _Answer:
+        started, texts = time.perf_counter(), list[str]()
+        try:
+            with noting_warnings(texts):
+                returned = self._call(shared, shared.key.seed_for("plug-in"))
+        except EstimationError as error:
+            returned = error
+        return _Answer(returned, texts, time.perf_counter() - started + shared.borrowed)
+
+    def _call(self, shared: Shared, seed: int) -> Any:
         function = self.function
         if isinstance(function, RFunction):
-            table = drawn.table_in_r()
+            request = function.analysing(seed, self.options)
+            table = shared.drawn.table_in_r()
             with blaming("the plug-in", EstimationError):
-                return function.analyse(
-                    table, seed, self.options, self.estimands.union(DEFINITIONS)
-                )
-        frame = drawn.table().copy()
+                reply = function.script.send(request, needs=table)
+                shared.borrowed = reply.seconds_ahead
+                return plain(reply.result(), self._labels)
+        frame = shared.drawn.table().copy()
         rng = {"rng": np.random.default_rng(seed)} if self.wants_rng else {}
         with blaming("the plug-in", EstimationError):
             return call_seeded(function, seed, (frame,), {**self.options, **rng})
 
-    def estimate_in(self, returned: Any, estimand: str, arm: str | None) -> Estimate | None:
-        result = result_for(returned, estimand, arm, self.estimands)
-        is_ratio = estimand in DEFINITIONS and DEFINITIONS[estimand].is_ratio
-        return None if result is None else as_estimate(result, is_ratio)
+    @cached_property
+    def _labels(self) -> frozenset[str]:
+        return self.estimands.union(DEFINITIONS)
 
 
-def checked_analysis(function: Function, options: Mapping[str, Any], context: Context) -> Analysis:
+def read_analysis(name: str, given: Mapping[str, Any], context: Context) -> EstimatorEntry:
+    for key in sorted(set(given) - {"analyse", "options"}):
+        raise InputError(f"with `analyse` it takes no {key}. Put its arguments under options.")
+    function, options = read_function(given["analyse"], context), given.get("options", {})
     is_python = not isinstance(function, RFunction)
     wants_rng = is_python and "rng" in arguments_of(function) and "rng" not in options
     function.require_signature(("data",), [*options, *["rng"] * wants_rng])
-    return Analysis(function, options, frozenset(context.estimands), wants_rng)
+    fingerprint = digest(["analyse", function.fingerprint, options])
+    return Analysis(name, fingerprint, options, function, frozenset(context.estimands), wants_rng)

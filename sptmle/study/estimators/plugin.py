@@ -1,21 +1,27 @@
-"""An estimator written as a Python function."""
+"""An estimator written as a Python function of W, A, Y and the shared fits."""
 
 from collections.abc import Mapping
 from copy import copy
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from sptmle.errors import EstimationError
+from sptmle.errors import EstimationError, InputError
 from sptmle.estimators.estimands import DEFINITIONS
 from sptmle.estimators.fits import NuisanceFits
 from sptmle.estimators.problem import Problem
 from sptmle.estimators.records import Estimate, Sample
 from sptmle.estimators.settings import RATIOS, Settings
+from sptmle.study.context import Context
+from sptmle.study.dgps.base import DGP
+from sptmle.study.estimators.base import EstimatorEntry, Shared
 from sptmle.study.estimators.returned import as_estimate
+from sptmle.study.estimators.view import View, taken_from
 from sptmle.study.failures import blaming
-from sptmle.study.functions import call_seeded
+from sptmle.study.functions import call_seeded, read_function
 from sptmle.study.plugins.source import Plugin
+from sptmle.study.seeds import digest
 
 
 class Replicate:
@@ -64,16 +70,40 @@ class Replicate:
         return Problem.of(self._fits.regressions, means, settings.estimator.models)
 
 
-def run_plugin_estimator(
-    plugin: Plugin,
-    options: Mapping[str, Any],
-    fits: NuisanceFits,
-    estimand: str,
-    arm: int,
-    seed: int,
-    parameters: Mapping[str, Any],
-) -> Estimate:
-    """Raises EstimationError for whatever the function does wrong."""
-    with blaming("the plug-in", EstimationError):
-        replicate = Replicate(fits.sample, fits, estimand, seed, parameters, arm)
-        return as_estimate(call_seeded(plugin, seed, (replicate,), options), estimand in RATIOS)
+@dataclass(frozen=True)
+class PluggedIn(EstimatorEntry):
+    plugin: Plugin
+    view: View
+
+    @property
+    def plugins(self) -> tuple[Plugin, ...]:
+        return (self.plugin,)
+
+    def describe(self) -> dict[str, Any]:
+        return self.options | self.view.changed() | {"plugin": self.plugin.reference}
+
+    def try_on(self, dgp: DGP, n: int, estimands: tuple[str, ...], is_typical: bool) -> None:
+        if is_typical:
+            dgp.example()  # It refuses if there is only a table.
+
+    def estimate(self, shared: Shared, estimand: str, arm: str | None) -> Estimate:
+        fits, seed = shared.fits(self.view), shared.key.seed_for("plug-in")
+        parameters, number = shared.dgp.parameters, shared.number_of(arm)
+        with blaming("the plug-in", EstimationError):
+            replicate = Replicate(fits.sample, fits, estimand, seed, parameters, number)
+            returned = call_seeded(self.plugin, seed, (replicate,), self.options)
+            return as_estimate(returned, estimand in RATIOS)
+
+
+def read_plugged_in(name: str, given: dict[str, Any], context: Context) -> EstimatorEntry:
+    view = taken_from(given)
+    for key in sorted(set(given) - {"plugin", "options"}):
+        raise InputError(f"a plug-in takes no {key}. Put its arguments under options.")
+    plugin, options = read_function(given["plugin"], context), given.get("options", {})
+    if not isinstance(plugin, Plugin):
+        raise InputError("an R function takes the table. Write `analyse` in place of `plugin`.")
+    plugin.require_signature(("replicate",), options)
+    # It may use the shared fits, and these are the versions of the default ones.
+    numerics = Settings("relaxed_hal").numerics()
+    fingerprint = view.added_to(digest([plugin.fingerprint, options, numerics]))
+    return PluggedIn(name, fingerprint, options, plugin, view)

@@ -7,16 +7,25 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from sptmle.errors import InputError
-from sptmle.study.r.wire import DOUBLE, INTEGER, LOGICAL, NA_INTEGER, NA_REAL, TEXT, Vector
+from sptmle.study.r.wire import (
+    DOUBLE,
+    INTEGER,
+    LOGICAL,
+    NA_INTEGER,
+    NA_REAL,
+    TEXT,
+    Vector,
+    data_frame,
+)
 
 _EPOCH = pd.Timestamp(0, unit="s")
 _SECOND = pd.Timedelta(seconds=1)
 
 
-def to_r(frame: pd.DataFrame) -> tuple[Vector, tuple[Vector, ...]]:
-    """The names and the columns. Whatever pandas takes for missing is NA."""
-    names = [str(name) for name in frame.columns]
-    return Vector(TEXT, names), tuple(_r_column(column) for _, column in frame.items())
+def to_r(frame: pd.DataFrame) -> Vector:
+    """Whatever pandas takes for missing is NA."""
+    columns = [_r_column(column) for _, column in frame.items()]
+    return data_frame([str(name) for name in frame.columns], columns, len(frame))
 
 
 def _r_column(column: pd.Series) -> Vector:

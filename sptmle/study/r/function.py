@@ -1,5 +1,6 @@
 """A function in an R file, and each way in which a study calls one."""
 
+from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from sptmle.errors import InputError, suggest
 from sptmle.study.r.script import Held, Script, read_script
-from sptmle.study.r.wire import Vector, plain
+from sptmle.study.r.session import Request
+from sptmle.study.r.wire import HEADER, Vector, encoded, plain
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,46 +67,59 @@ class RFunction:
         """`keys` are the names that the caller looks for in what is returned."""
         return plain(self.script.ask("call", self.name, r_seed(seed), arguments), keys)
 
-    def analyse(
-        self, table: Held, seed: int, options: Mapping[str, Any], keys: frozenset[str]
-    ) -> Any:
-        returned = self.script.ask("analyse", self.name, r_seed(seed), options, needs=table)
-        return plain(returned, keys)
+    def generating(self, seed: int, n: int, parameters: Mapping[str, Any]) -> Request:
+        return self.script.request("generate", self.name, r_seed(seed), n, parameters)
+
+    def analysing(self, seed: int, options: Mapping[str, Any]) -> Request:
+        """It needs an `RTable`."""
+        return self.script.request("analyse", self.name, r_seed(seed), options)
 
 
-class GeneratedTable(Held):
-    """It stays in R, and crosses only if Python needs it."""
+class RTable(Held):
+    """A replicate's table, as R functions are given it."""
 
     slot = "table"
+
+    @abstractmethod
+    def save(self, path: Path) -> None:
+        """For R's `readRDS`."""
+
+
+class GeneratedTable(RTable):
+    """It stays in R, and crosses only if Python needs it."""
 
     def __init__(
         self, function: RFunction, seed: int, n: int, parameters: Mapping[str, Any]
     ) -> None:
-        self._script = function.script
-        self._request = "generate", function.name, r_seed(seed), n, parameters
-        self.truths: Vector | None = self._script.hold(self)
+        self._script, self._request = function.script, function.generating(seed, n, parameters)
+        self.truths: Vector | None = self._script.send(self._request, makes=self).result()
 
-    def put(self, script: Script) -> Any:
-        return self._script.ask(*self._request)
+    def put(self, script: Script) -> None:
+        # Its warnings have been noted.
+        self._script.send(self._request, makes=self)._replace(warned=None).result()
 
     def frame(self) -> "pd.DataFrame":
         from sptmle.study.r.frames import from_r
 
         return from_r(self._script.ask("give_table", needs=self))
 
+    def save(self, path: Path) -> None:
+        self._script.ask("save_table", str(path.absolute()), needs=self)
 
-class SentTable(Held):
+
+class SentTable(RTable):
     """It crosses once, for all the R functions that analyse it."""
-
-    slot = "table"
 
     def __init__(self, frame: "pd.DataFrame") -> None:
         from sptmle.study.r.frames import to_r
 
-        self._columns = to_r(frame)
+        self._frame = to_r(frame)
 
     def put(self, script: Script) -> None:
-        script.ask("take_table", *self._columns)
+        script.ask("take_table", self._frame, makes=self)
+
+    def save(self, path: Path) -> None:
+        path.write_bytes(HEADER + encoded(self._frame))
 
 
 def read_r_function(reference: str, path: Path, base_dir: Path, rscript: str) -> RFunction:

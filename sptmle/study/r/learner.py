@@ -8,7 +8,7 @@ import numpy as np
 from sptmle.errors import InputError
 from sptmle.study.r.function import RFunction, r_seed
 from sptmle.study.r.script import Held, Script
-from sptmle.study.r.wire import DOUBLE, TEXT, Vector
+from sptmle.study.r.wire import DOUBLE, Vector, data_frame
 
 
 @dataclass
@@ -63,7 +63,7 @@ class _Fit(Held):
 
     def put(self, script: Script) -> None:
         x, y = _columns(self.X), Vector(DOUBLE, self.y)
-        script.ask("fit", self.function.name, self.seed, x, y, self.arguments)
+        script.ask("fit", self.function.name, self.seed, x, y, self.arguments, makes=self)
 
     def predict(self, X: np.ndarray) -> np.ndarray:
         means = self.function.script.ask("predict", self.seed, _columns(X), needs=self).values
@@ -79,6 +79,6 @@ class _Fit(Held):
         return np.column_stack([1 - means, means])
 
 
-def _columns(X: np.ndarray) -> tuple[Vector, tuple[Vector, ...]]:
+def _columns(X: np.ndarray) -> Vector:
     names = [f"X{number + 1}" for number in range(X.shape[1])]
-    return Vector(TEXT, names), tuple(Vector(DOUBLE, column) for column in X.T)
+    return data_frame(names, [Vector(DOUBLE, column) for column in X.T], len(X))

@@ -10,7 +10,8 @@ from typing import Any, ClassVar
 
 from sptmle.errors import InputError
 from sptmle.study.failures import RError
-from sptmle.study.r.session import Ended, Session, session_of
+from sptmle.study.pauses import paused
+from sptmle.study.r.session import Ended, Reply, Request, Session, request_of, session_of
 from sptmle.study.r.wire import plain
 from sptmle.study.seeds import digest
 
@@ -21,8 +22,8 @@ class Held(ABC):
     slot: ClassVar[str]
 
     @abstractmethod
-    def put(self, script: "Script") -> Any:
-        """Make it in R, again if a new process or another value has lost it."""
+    def put(self, script: "Script") -> None:
+        """Make it in R: at first, and again if a new process or another value has lost it."""
 
 
 @dataclass(frozen=True)
@@ -40,40 +41,48 @@ class Script:
         session = session_of(self.rscript)
         if self.key not in session.loaded:
             try:
-                # Which replicate happens to load the file must not show in its warnings.
-                with warnings.catch_warnings(action="ignore"):
-                    session.ask(self.key, "load", dict(self.files))
+                # Which replicate happens to load the file must not show in its time or its row.
+                with paused(), warnings.catch_warnings(action="ignore"):
+                    session.exchange(self.request("load", dict(self.files))).result()
             except (RError, Ended) as error:
                 raise InputError(f"running {self.files[0][0]} stopped: {error}") from None
             session.loaded.add(self.key)
         return session
 
-    def ask(self, request: str, *arguments: Any, needs: Held | None = None) -> Any:
+    def request(self, name: str, *arguments: Any) -> Request:
+        return request_of(self.key, name, *arguments)
+
+    def send(self, request: Request, needs: Held | None = None, makes: Held | None = None) -> Reply:
         """A crash counts if it happens again in a new process, which no earlier call has harmed."""
+        if reply := self.load().waiting_reply(request):
+            return reply
         for _ in range(2):
+            if needs is not None and self.load().holding.get(needs.slot) is not needs:
+                needs.put(self)
             session = self.load()
-            if needs is not None and session.holding.get(needs.slot) is not needs:
-                self.hold(needs)
-                session = self.load()
             try:
-                return session.ask(self.key, request, *arguments)
+                reply = session.exchange(request)
             except Ended as error:
                 ending = error
+                continue
+            if makes is not None and reply.failure is None:
+                session.holding[makes.slot] = makes
+            return reply
         if ending.was_killed:
             raise MemoryError("R was killed twice, perhaps for lack of memory")
         raise RError(f"R crashed ({ending})")
 
-    def hold(self, value: Held) -> Any:
-        made = value.put(self)
-        session_of(self.rscript).holding[value.slot] = value
-        return made
+    def ask(
+        self, name: str, *arguments: Any, needs: Held | None = None, makes: Held | None = None
+    ) -> Any:
+        return self.send(self.request(name, *arguments), needs, makes).result()
 
     def fingerprint_of(self, function: str) -> str:
         """Of the statements that the function can reach, whatever their comments and layout.
 
         A statement that assigns nothing runs for its effects, and always counts.
         """
-        statements = plain(session_of(self.rscript).ask("", "outline", dict(self.files)))
+        statements = plain(self.ask("outline", dict(self.files)))
         used, counted = {function, ""}, set()
         while new := [
             place
@@ -98,7 +107,8 @@ def read_script(path: Path, base_dir: Path, rscript: str) -> Script:
         name, location = pending.pop()
         files[name] = _text_of(location)
         try:
-            sourced = plain(session_of(rscript).ask("", "sourced", files[name], name))
+            reply = session_of(rscript).exchange(request_of("", "sourced", files[name], name))
+            sourced = plain(reply.result())
         except RError as error:
             raise InputError(f"cannot read {location} as R: {error}") from None
         for each in filter(None, sourced):

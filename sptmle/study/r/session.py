@@ -11,15 +11,21 @@ import struct
 import subprocess
 import sys
 import threading
+import time
 import warnings
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from math import inf
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import psutil
 
 from sptmle.errors import MissingSoftware
-from sptmle.study.failures import RError, RWarning
-from sptmle.study.r.wire import serialized, unserialized
+from sptmle.study.failures import PassedOnWarning, RError
+from sptmle.study.pauses import paused
+from sptmle.study.r.wire import HEADER, Encoded, Vector, encoded, unserialized
 
 WORKER = Path(__file__).with_name("worker.R")
 _LENGTH = struct.Struct("=d")
@@ -37,12 +43,46 @@ class Ended(Exception):
         super().__init__(signal.strsignal(-status) if status < 0 else f"exit status {status}")
 
 
+# An encoded list of the file whose definitions R is to see, the request's name and its arguments.
+Request = Encoded
+
+
+def request_of(key: str, name: str, *arguments: Any) -> Request:
+    """`worker.R` has a function for each name."""
+    return Request(encoded((key, name, arguments)))
+
+
+class Reply(NamedTuple):
+    # R's message and, if a package is missing, its name.
+    failure: Vector | None
+    warned: Vector | None
+    value: Vector | None
+    # What R spent on it before it was asked for.
+    seconds_ahead: float = 0.0
+
+    def result(self) -> Any:
+        for text in self.warned.values if self.warned else ():
+            warnings.warn(PassedOnWarning(text), stacklevel=1)
+        if self.failure is None:
+            return self.value
+        message, *package = self.failure.values
+        if package:
+            raise MissingSoftware(
+                f"the R package {package[0]!r} is not installed. Install it, as with "
+                f'install.packages("{package[0]}"), or name another R under `rscript`.'
+            )
+        if message.startswith("cannot allocate"):
+            raise MemoryError(f"R {message}")
+        raise RError(message)
+
+
 class Session:
     def __init__(self, rscript: str) -> None:
         self._rscript, self._printed = rscript, b""
-        # The files that it has run, and what it holds for later requests: see `function.py`.
+        # The files that it has run, and what it holds for later requests: see `script.py`.
         self.loaded: set[str] = set()
         self.holding: dict[str, object] = {}
+        self._waiting: deque[tuple[Request, Reply]] = deque()
         (theirs_in, self._requests), (self._replies, theirs_out) = os.pipe(), os.pipe()
         self._output, printing = os.pipe()
         self._poll = select.poll()
@@ -65,44 +105,59 @@ class Session:
             for pipe in theirs_in, theirs_out, printing:
                 os.close(pipe)
         try:
-            self._receive()
+            self._receive(inf)
         except Ended as ending:
             self.close_pipes()
             printed = " ".join(self._printed.decode(errors="replace").split())
             raise _no_r(rscript, f"ended at once ({ending}) {printed}".strip()) from None
 
-    def ask(self, key: str, request: str, *arguments: Any) -> Any:
-        """Have `worker.R` answer a request, with the file `key` in the global environment."""
-        message = memoryview(serialized((key, request, arguments)))
+    def exchange(self, request: Request, patience: float = inf) -> Reply:
+        message = memoryview(HEADER + request)
         try:
             with suppress(BrokenPipeError):
                 while message:
                     message = message[os.write(self._requests, message) :]
-            failure, warned, value = unserialized(self._receive()).values
+            return Reply(*unserialized(self._receive(patience)).values)
         except BaseException:
             # Even after an interrupt: the reply would be taken for that of the next request.
             self.close()
             raise
-        for text in warned.values if warned else ():
-            warnings.warn(RWarning(text), stacklevel=1)
-        if failure:
-            raise self._error(*failure.values)
-        return value
 
-    def _error(self, message: str, package: str | None = None) -> Exception:
-        if package:
-            return MissingSoftware(
-                f"The R package {package!r} is not installed for {self._rscript}. Install it, as "
-                f'with install.packages("{package}"), or name another R under `rscript`.'
-            )
-        if message.startswith("cannot allocate"):
-            return MemoryError(f"R {message}")
-        return RError(message)
+    def work_ahead(
+        self, replicates: tuple[tuple[Request, ...], ...], seconds: float, patience: float
+    ) -> int:
+        """Have R answer the requests of as many replicates as it can in this time, and count them.
 
-    def _receive(self) -> bytearray:
-        content, size = bytearray(), _LENGTH.size
+        The first request of each is the DGP's. A crash or a hang leaves none answered.
+        """
+        self._waiting.clear()
+        self.holding.clear()
+        try:
+            answered = self.exchange(
+                request_of("", "ahead", replicates, seconds), patience
+            ).result()
+        except (Ended, TimeoutError):
+            return 0
+        for requests, replies in zip(replicates, answered.values, strict=False):
+            for request, reply in zip(requests, replies.values, strict=False):
+                failure, warned, value, spent = reply.values
+                seconds_ahead = float(spent.values[0])
+                self._waiting.append((request, Reply(failure, warned, value, seconds_ahead)))
+        return len(answered.values)
+
+    def waiting_reply(self, request: Request) -> Reply | None:
+        """The next reply that R made ahead of time, if it is to this request."""
+        if self._waiting and self._waiting[0][0] == request:
+            return self._waiting.popleft()[1]
+        self._waiting.clear()
+        return None
+
+    def _receive(self, patience: float) -> bytearray:
+        content, size, deadline = bytearray(), _LENGTH.size, time.monotonic() + patience
         while len(content) < size:
-            ready = dict(self._poll.poll(1000))
+            if time.monotonic() > deadline:
+                raise TimeoutError
+            ready = dict(self._poll.poll(250))
             if self._output in ready:
                 self._relay()
             elif ready and (chunk := os.read(self._replies, _CHUNK)):
@@ -124,6 +179,11 @@ class Session:
 
     def close(self) -> None:
         del _sessions[self._rscript]
+        with suppress(psutil.Error):
+            # Once it has ended, its number may be another process's.
+            children = self.is_alive and psutil.Process(self._process.pid).children(recursive=True)
+            for child in children or ():
+                child.kill()
         self._process.kill()
         self._process.wait()
         self.close_pipes()
@@ -141,7 +201,8 @@ def session_of(rscript: str) -> Session:
     if rscript in _sessions and not _sessions[rscript].is_alive:
         _sessions[rscript].close()
     if rscript not in _sessions:
-        _sessions[rscript] = Session(rscript)
+        with paused():
+            _sessions[rscript] = Session(rscript)
     return _sessions[rscript]
 
 
@@ -151,7 +212,7 @@ def quietly() -> Iterator[None]:
     before, _quiet.is_on = getattr(_quiet, "is_on", False), True
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RWarning)
+            warnings.simplefilter("ignore", PassedOnWarning)
             yield
     finally:
         _quiet.is_on = before

@@ -19,7 +19,7 @@ LOGICAL, INTEGER, DOUBLE, TEXT = 10, 13, 14, 16
 _DTYPES = {LOGICAL: np.int32, INTEGER: np.int32, DOUBLE: np.float64}
 _IS_OBJECT, _HAS_ATTRIBUTES, _HAS_TAG, _IS_UTF8 = 1 << 8, 1 << 9, 1 << 10, 8 << 12
 _ONE, _TWO = struct.Struct("=i"), struct.Struct("=ii")
-_HEADER = b"B\n" + struct.pack("=iii", 2, 0x040000, 0x020300)
+HEADER = b"B\n" + struct.pack("=iii", 2, 0x040000, 0x020300)
 
 
 class Vector(NamedTuple):
@@ -34,11 +34,7 @@ class Vector(NamedTuple):
 
 
 class Encoded(bytes):
-    """A value that is sent often, and so encoded once."""
-
-
-def serialized(value: Any) -> bytes:
-    return _HEADER + encoded(value)
+    """A value that is already encoded."""
 
 
 def encoded(value: Any) -> bytes:
@@ -90,6 +86,12 @@ def _characters(text: str | None) -> bytes:
     return _TWO.pack(_CHARACTERS | _IS_UTF8, len(content)) + content
 
 
+def data_frame(names: list[str], columns: list[Vector], rows: int) -> Vector:
+    numbering = Vector(INTEGER, [NA_INTEGER, -rows] if rows else [])
+    attributes = {"names": Vector(TEXT, names), "class": "data.frame", "row.names": numbering}
+    return Vector(_LIST, columns, attributes)
+
+
 def unserialized(content: bytes | bytearray) -> Any:
     return _Reader(content).item()
 
@@ -98,7 +100,7 @@ class _Reader:
     """Reads what `worker.R` sends, which has nothing but vectors and lists, with text in UTF-8."""
 
     def __init__(self, content: bytes | bytearray) -> None:
-        self._content, self._at = content, len(_HEADER)
+        self._content, self._at = content, len(HEADER)
         self._symbols: list[str] = []
 
     def item(self) -> Vector | None:

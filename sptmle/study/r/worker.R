@@ -113,11 +113,6 @@ plain_columns <- function(column, name) {
   structure(list(values), names = enc2utf8(name))
 }
 
-data_frame <- function(names, columns) {
-  rows <- if (length(columns)) length(columns[[1]]) else 0L
-  structure(columns, names = names, class = "data.frame", row.names = .set_row_names(rows))
-}
-
 # ---- The requests
 
 # The latest table and the latest fitted learner stay here, and need not cross.
@@ -158,24 +153,25 @@ answers <- list(
     table <<- data
     if (is_pair) as.list(made[["truth"]])
   },
-  take_table = function(names, columns) {
-    table <<- data_frame(names, columns)
+  take_table = function(data) {
+    table <<- data
     NULL
   },
+  save_table = function(path) saveRDS(table, path),
   analyse = function(name, seed, arguments) {
     # A data.table is changed in place, where the next estimator would see it.
     data <- if (inherits(table, "data.table")) data.table::copy(table) else table
     call_with(name, seed, list(data = data), arguments)
   },
   fit = function(name, seed, x, y, arguments) {
-    made <- call_with(name, seed, list(x = do.call(data_frame, x), y = y), arguments)
+    made <- call_with(name, seed, list(x = x, y = y), arguments)
     if (!is.function(made)) stop("a learner must return a function that predicts for new rows")
     predictor <<- made
     NULL
   },
   predict = function(seed, x) {
     seed_with(seed)
-    as.double(predictor(do.call(data_frame, x)))
+    as.double(predictor(x))
   },
   versions = function() {
     loaded <- setdiff(sort(loadedNamespaces(), method = "radix"), "base")
@@ -187,18 +183,64 @@ answers <- list(
 )
 
 answer <- function(request) {
+  name <- request[[2L]]
+  if (name == "ahead") return(do.call(work_ahead, request[[3L]]))
   if (request[[1L]] != current) enter(request[[1L]])
-  if (request[[2L]] == "give_table") {
+  if (name == "give_table") {
     return(unlist(unname(Map(plain_columns, table, names(table))), recursive = FALSE))
   }
-  plain(do.call(answers[[request[[2L]]]], request[[3L]]))
+  plain(do.call(answers[[name]], request[[3L]]))
 }
+
+# The replies to the requests of some replicates, each with its seconds, until the time is up.
+work_ahead <- function(replicates, seconds) {
+  now <- function() unclass(Sys.time())
+  started <- now()
+  deadline <- started + seconds
+  done <- list()
+  for (requests in replicates) {
+    replies <- list()
+    for (request in requests) {
+      reply <- reply_to(request)
+      ended <- now()
+      replies[[length(replies) + 1L]] <- c(reply, ended - started)
+      started <- ended
+      # Without a table there is nothing to analyse.
+      if (length(replies) == 1L && !is.null(reply[[1L]])) break
+    }
+    done[[length(done) + 1L]] <- replies
+    if (started > deadline) break
+  }
+  done
+}
+
+# The failure, the warnings and the value.
+reply_to <- function(request) {
+  warned <- failure <- NULL
+  value <- tryCatch(
+    withCallingHandlers(answer(request), warning = function(condition) {
+      if (getOption("warn") < 2) {
+        if (getOption("warn") >= 0) warned <<- union(warned, message_of(condition))
+        tryInvokeRestart("muffleWarning")
+      }
+    }),
+    error = function(condition) {
+      where <- deparse(conditionCall(condition), nlines = 1)
+      cat("Error in ", where, ": ", message_of(condition), "\n", sep = "", file = stderr())
+      package <- if (inherits(condition, "packageNotFoundError")) condition$package
+      failure <<- c(message_of(condition), package)
+      NULL
+    }
+  )
+  list(failure, warned, value)
+}
+
+message_of <- function(condition) enc2utf8(paste(conditionMessage(condition), collapse = " "))
 
 # ---- The loop
 
 pipes <- paste0("/dev/fd/", strsplit(Sys.getenv("SPTMLE_PIPES"), ",")[[1]])
 requests <- replies <- NULL
-warned <- character()
 
 # Again after closeAllConnections(), which scripts call to undo a sink().
 connect <- function() {
@@ -206,38 +248,12 @@ connect <- function() {
   replies <<- file(pipes[2], "wb", raw = TRUE)
 }
 
-reply <- function(value, failure = NULL) {
+send <- function(reply) {
+  bytes <- serialize(reply, NULL, xdr = FALSE, version = 2L)
   if (!any(getAllConnections() == replies) ||
       !identical(attr(getConnection(replies), "conn_id"), attr(replies, "conn_id"))) connect()
-  notes <- if (length(warned)) enc2utf8(warned)
-  bytes <- serialize(list(failure, notes, value), NULL, xdr = FALSE, version = 2L)
-  warned <<- character()
   writeBin(c(writeBin(as.double(length(bytes)), raw()), bytes), replies)
   flush.connection(replies)
-}
-
-note_warning <- function(condition) {
-  if (getOption("warn") < 2) {
-    if (getOption("warn") >= 0) warned <<- union(warned, conditionMessage(condition))
-    tryInvokeRestart("muffleWarning")
-  }
-}
-
-report_error <- function(condition) {
-  if (is_waiting) quit("no")
-  where <- if (!is.null(conditionCall(condition))) deparse(conditionCall(condition), nlines = 1)
-  cat("Error in ", where, ": ", conditionMessage(condition), "\n", sep = "", file = stderr())
-  package <- if (inherits(condition, "packageNotFoundError")) condition$package
-  reply(NULL, enc2utf8(c(paste(conditionMessage(condition), collapse = " "), package)))
-}
-
-is_waiting <- TRUE
-serve <- function() repeat {
-  is_waiting <<- TRUE
-  request <- unserialize(requests)
-  is_waiting <<- FALSE
-  value <- answer(request)
-  reply(value)
 }
 
 if (getRversion() < "4.0") stop("sptmle needs R 4.0 or later")
@@ -249,7 +265,10 @@ options(device = function(...) grDevices::pdf(NULL))
 # What .Rprofile defined.
 at_start <- as.list.environment(globalenv(), all.names = TRUE)
 connect()
-reply(NULL)
-repeat tryCatch(withCallingHandlers(serve(), warning = note_warning), error = report_error)
+send(NULL)
+repeat {
+  request <- tryCatch(unserialize(requests), error = function(closed) quit("no"))
+  send(reply_to(request))
+}
 
 })

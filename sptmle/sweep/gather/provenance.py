@@ -20,6 +20,7 @@ def design_of(study: Study) -> dict[str, Any]:
         "seed": study.seed,
         "estimand": study.estimands[0],
         "estimands": study.estimands,
+        "estimand_details": study.estimand_details,
         "measures": study.measures,
         "figure": study.figure,
         "reference": study.reference,
@@ -34,10 +35,7 @@ def design_of(study: Study) -> dict[str, Any]:
             }
             for dgp in study.dgps
         ],
-        "estimators": [
-            {"name": estimator.name, "definition": estimator.describe()}
-            for estimator in study.estimators
-        ],
+        "estimators": [estimator.provenance() for estimator in study.estimators],
     }
 
 
