@@ -273,6 +273,12 @@ def test_a_horizon_without_censoring_is_pointed_out():
     assert read(**TIMES).warnings == read(horizon=None).warnings == []
 
 
+def test_the_restricted_mean_time():
+    times = ((1 - np.exp(-2 * RATES)) / RATES).mean(axis=1)
+    assert_truth(read("rmst", **TIMES), times[1] - times[0], "rmst")
+    assert_truth(read("rmst", **TIMES | {"outcome": "uniform(0, 2 + 2*A)"}), 0.5, "rmst")
+
+
 def test_a_lognormal_time_has_an_odds_ratio():
     dgp = read("odds_ratio", horizon=1, **TIMES | {"outcome": "lognormal(A * qnorm(0.8), 1)"})
     assert_truth(dgp, 0.25, "odds_ratio")
@@ -360,6 +366,8 @@ def joint(formula):
         ({"treatment": "discrete_uniform(0, 2)"}, "categorical.*for several arms"),
         (THREE_ARMS | {"outcome": "A == 3"}, "A is never 3"),
         (THREE_ARMS | {"estimand": "att"}, "att is for two arms"),
+        ({"estimand": "rmst"}, "rmst needs an outcome that is a time"),
+        (TIMES | {"estimand": "rmst", "competing": "5"}, "no one meaning with competing events"),
         (TIMES | {"horizon": None}, "needs a horizon"),
         (TIMES | {"outcome": "normal(5, 1)"}, "outcome: a time cannot be negative"),
         (TIMES | {"outcome": "bernoulli(0.5)"}, "time of the event, not whether"),

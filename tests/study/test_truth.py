@@ -64,7 +64,7 @@ def test_a_new_ratio_has_its_truth_and_its_bound(dgp, monkeypatch):
     assert_truth(dgp(**DISCRETE).truth("survival_ratio", None, 50), (1 - M1) / (1 - M0), bound)
 
 
-@pytest.mark.parametrize(("estimand", "among"), [("att", [1]), ("atc", [0])])
+@pytest.mark.parametrize(("estimand", "among"), [("att", [1]), ("atc", [0]), ("ato", [0, 1])])
 def test_a_weighted_effect_against_its_numerical_influence_function(dgp, estimand, among):
     def effect(p):
         """Of a distribution over (W, A, Y)."""
@@ -91,6 +91,16 @@ def test_a_weighted_effect_against_its_numerical_influence_function(dgp, estiman
 def test_the_att_weights_each_effect_by_its_propensity(dgp, treatment):
     truth = dgp(treatment=treatment, outcome="normal(A*W, 1)").truth("att", None, 50)
     assert abs(truth.value - 1 / 3) <= truth.error <= 1e-4
+
+
+def test_the_overlap_weights_hold_none_of_the_treatments_noise(dgp):
+    # The propensity is 0.5 or 0.1, once the uniform is averaged out.
+    noisy = dgp(
+        covariates={"W": "bernoulli(0.5)"},
+        treatment="bernoulli((1 - 0.8*W) * uniform(0, 1))",
+        outcome="normal(A*W, 1)",
+    )
+    assert noisy.truth("ato", None, 50).value == pytest.approx(0.09 / 0.34, abs=1e-4)
 
 
 def test_a_plugins_effects_within_each_arm(study, write):

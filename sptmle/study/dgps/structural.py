@@ -94,4 +94,4 @@ class StructuralDGP(DGP):
 
 
 def _target(model: Model, estimand: str) -> Process:
-    return model.target(getattr(DEFINITIONS[estimand], "is_time", False)).essential()
+    return model.target(DEFINITIONS[estimand].is_time).essential()

@@ -80,11 +80,11 @@ class Model:
         has_times = any(isinstance(design, Censoring) for design in self.designs)
         if definition.is_odds and not (self.binary_outcome or has_times):
             raise InputError(f"{estimand} needs a binary outcome, and this is not. Use ate.")
-        if getattr(definition, "is_time", False) and not has_times:
+        if definition.is_time and not has_times:
             raise InputError(
                 f"{estimand} needs an outcome that is a time. Add `censoring`, or use ate."
             )
-        if getattr(definition, "is_time", False) and COMPETING in self._formulas.extras:
+        if definition.is_time and COMPETING in self._formulas.extras:
             raise InputError(f"{estimand} has no one meaning with competing events. Use ate.")
         if 1 in definition.among and self.process.arms > 2:
             raise InputError(
