@@ -93,7 +93,7 @@ def test_nothing_else_reaches_into_snakemake():
         assert not re.search(r"^\s*(from|import) snakemake", path.read_text(), re.M), path
     for path in (ROOT / "workflow" / "rules").iterdir():
         imported = re.findall(r"^(?:from|import) (\S+)", path.read_text(), re.M)
-        assert imported in ([], ["sptmle.sweep.snakemake.rules"]), path
+        assert all(name.startswith("sptmle.sweep.snakemake.") for name in imported), path
         assert not re.search(r"\bworkflow\.\w", path.read_text()), path
 
 

@@ -20,7 +20,8 @@ rule truths:
     log:
         PATHS.log("truths"),
     localrule: True
+    threads: min(len(RUN.plan.study.dgps), 4)
     message:
         "Computing the true values"
     run:
-        RUN.call(log[0], steps.compute_truths)
+        RUN.compute_truths(log[0], threads)

@@ -14,6 +14,7 @@ from distributed import Client, Future, KilledWorker, LocalCluster, wait
 from distributed.comm import CommClosedError
 
 from sptmle.errors import InputError
+from sptmle.sweep.dask import worker
 from sptmle.sweep.dask.security import Credentials
 from sptmle.sweep.dask.slurm_workers import NO_DASHBOARD, JobSettings, SlurmWorkers
 from sptmle.sweep.dask.worker import compute_part, release
@@ -164,5 +165,5 @@ def _local_cluster(workers: int) -> LocalCluster:
         silence_logs=logging.ERROR,
         env=ONE_THREAD,
         # On Ctrl-C the run stops its workers, which would otherwise each print a traceback.
-        preload=["import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"],
+        preload=["import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)", worker.__name__],
     )

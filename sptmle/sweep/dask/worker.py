@@ -20,6 +20,11 @@ _helper = Workers()
 _one_task_at_a_time = threading.Lock()
 
 
+def dask_setup(worker: object) -> None:
+    """Dask calls this in a worker that preloads this module."""
+    _helper.start_one()
+
+
 def release() -> str:
     """Workers are asked for this by its name, so it keeps its name and place."""
     return f"sptmle {sptmle.__version__} (numerics {digest(library_numerics(), PROTOCOL)[:8]})"

@@ -6,7 +6,10 @@ import shutil
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from sptmle.atomic import atomic_path
@@ -30,7 +33,7 @@ Compute = Callable[[Job], None]
 
 class Run:
     def __init__(self, plan: Plan, workers: Workers, terminal: Terminal) -> None:
-        self.plan, self.terminal, self._workers = plan, terminal, workers
+        self.plan, self.terminal, self.workers = plan, terminal, workers
         self.results = plan.study.results
         self.paths = RunPaths(plan.run_id, self.results)
         self.is_scheduled = self.has_started = self._is_claimed = False
@@ -68,7 +71,7 @@ class Run:
         self.terminal.say(
             "Timing a few replicates. After an install this also compiles the solver."
         )
-        self.plan.forecast = self._workers.call(os.devnull, steps.measure, self.plan.gaps)
+        self.plan.forecast = self.workers.call(os.devnull, steps.measure, self.plan.gaps)
 
     def cut(self, on_cluster: bool, longest_seconds: float) -> None:
         plan, study = self.plan, self.plan.study
@@ -93,9 +96,12 @@ class Run:
             print(forecast_text(self.plan), file=file)
             print("To rebuild:", ", ".join(self.plan.stale_stages), file=file)
 
-    def call(self, log: str, step: Callable[[Study], None]) -> None:
-        with self._job(log):
-            self._workers.call(log, step, self.plan.study)
+    def compute_truths(self, log: str, cores: int) -> None:
+        study = self.plan.study
+        shares = [replace(study, dgps=study.dgps[first::cores]) for first in range(cores)]
+        compute = partial(self.workers.call, log, steps.compute_truths)
+        with self._job(log), ThreadPoolExecutor(cores) as pool:
+            list(pool.map(compute, shares))
 
     def simulate(self, log: str, n: int, dgp: str, replicates: str) -> None:
         job = self.plan.jobs[n, dgp, replicates]
@@ -105,7 +111,7 @@ class Run:
 
     def build(self, log: str, stage: str, step: Callable[[Study], None]) -> None:
         with self._job(log):
-            self._workers.call(log, step, self.plan.study)
+            self.workers.call(log, step, self.plan.study)
             stages.write_stamp(self.results, stage, self.plan.study_digest)
 
     def note_ending(self, log: str, failure: str | None, success: str) -> None:
@@ -123,7 +129,7 @@ class Run:
         self._cleanup.close()
 
     def _compute_here(self, job: Job) -> None:
-        self._workers.call(str(job.log), Job.compute, job)
+        self.workers.call(str(job.log), Job.compute, job)
 
     def _start(self) -> None:
         """The first job does this, since a user's Snakefile may replace the `onstart` hook."""
@@ -131,8 +137,8 @@ class Run:
         self.claim_results()
         # Back to the present: Snakemake refuses an output that is older than an input.
         os.utime(self.paths.stale_mark)
-        with atomic_path(self.paths.folder / "plan.pickle") as partial:
-            partial.write_bytes(pickle.dumps(plan))
+        with atomic_path(self.paths.folder / "plan.pickle") as file:
+            file.write_bytes(pickle.dumps(plan))
         self.tally = Tally(plan)
         if plan.jobs:
             if self.open_cluster is not None:

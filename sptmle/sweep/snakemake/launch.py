@@ -1,6 +1,7 @@
 """Open the run that Snakemake's command line and Snakefile ask for."""
 
 import atexit
+import gc
 from pathlib import Path
 from typing import Any
 
@@ -20,13 +21,11 @@ from sptmle.sweep.snakemake.slurm_executor import take_over_slurm
 
 DEFAULT_STUDY = Path("config", "config.yaml")
 RUN_KEY = "sptmle_run"
-# As in profiles/default.
-UNLIMITED_JOBS = 100_000
 
 
-def open_run(workflow: Any) -> Run:
+def open_run(workflow: Any, workers: Workers) -> Run:
     """Find what the study of this command lacks or, in a spawned job, take up its run's plan."""
-    settings, workers = workflow.config_settings, Workers()
+    settings = workflow.config_settings
     with plain_errors():
         if not workflow.is_main_process:
             return Run.rejoin(settings.config[RUN_KEY])
@@ -41,7 +40,6 @@ def open_run(workflow: Any) -> Run:
     take_over_slurm(run)
     # Snakemake's own answer to SIGTERM is to wait for all queued jobs.
     JobScheduler.exit_gracefully = staticmethod(stop_on_signals(run.interrupted))
-    _drop_rate_limit(workflow)
     # Spawned jobs get the run's name in place of the user's files and text, which would
     # otherwise be read again, and pass through a shell.
     settings.configfiles, settings.config_args = [], [f"{RUN_KEY}={run.plan.run_id}"]
@@ -66,15 +64,9 @@ def _requested_study(workflow: Any) -> Study:
     return load_study(next(iter(files), default), overrides)
 
 
-def _drop_rate_limit(workflow: Any) -> None:
-    """A profile can only raise it, and the timer of any limit holds up the exit for a second."""
-    limit = workflow.scheduling_settings and workflow.scheduling_settings.max_jobs_per_timespan
-    if limit and limit.max_jobs >= UNLIMITED_JOBS:
-        workflow.scheduling_settings.max_jobs_per_timespan = None
-
-
 def _finish(run: Run, workflow: Any) -> None:
     run.close()
     has_run = workflow.scheduler is not None and not workflow.dryrun
     if has_run:
         print_closing_lines(run)
+    gc.freeze()  # Python would collect all that is left, which takes a while.

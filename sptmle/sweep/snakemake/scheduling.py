@@ -2,9 +2,11 @@
 
 import argparse
 import shutil
+import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from importlib import import_module
+from importlib.machinery import ModuleSpec
 from math import inf
 from typing import Any
 
@@ -18,6 +20,9 @@ from sptmle.sweep.slurm.record import cancel_leftovers
 from sptmle.sweep.slurm.request import setup_lines
 from sptmle.sweep.snakemake.ignored_options import option_warnings
 from sptmle.sweep.snakemake.slurm_request import PLACEMENT, own_tmpdir, placement, resources_of
+
+# As in profiles/default.
+UNLIMITED_JOBS = 100_000
 
 
 def uses_dask(workflow: Any) -> bool:
@@ -36,6 +41,7 @@ def schedule(run: Run, workflow: Any) -> None:
     for warning in option_warnings(workflow, rules, place) if has_executor and gaps else ():
         run.terminal.warn(warning)
     if has_executor and not workflow.dryrun:
+        _drop_rate_limit(workflow)
         if "slurm" in place and gaps and not shutil.which("sbatch"):
             raise InputError("Slurm needs sbatch. Run on a login node, or use --cores.")
         if run.plan.stale_stages:
@@ -43,6 +49,8 @@ def schedule(run: Run, workflow: Any) -> None:
             for line in cancel_leftovers(run.results):
                 run.terminal.write(line)
     if has_executor and gaps:
+        if place == "local" and not workflow.dryrun and (workflow.resource_settings.cores or 1) > 1:
+            run.workers.start_one()  # It makes its imports while the first one times.
         run.time_replicates()
     if uses_dask(workflow):
         run.open_cluster = lambda: _dask_cluster(run, workflow, rules)
@@ -57,11 +65,20 @@ def schedule(run: Run, workflow: Any) -> None:
         run.terminal.say(forecast_text(run.plan))
 
 
+def _drop_rate_limit(workflow: Any) -> None:
+    """A profile can only raise it, and the timer of any limit holds up the exit for a second."""
+    limit = workflow.scheduling_settings.max_jobs_per_timespan
+    if limit and limit.max_jobs >= UNLIMITED_JOBS:
+        workflow.scheduling_settings.max_jobs_per_timespan = None
+
+
 @contextmanager
 def _dask_cluster(run: Run, workflow: Any, rules: list[Any]) -> Iterator[Compute]:
     from sptmle.sweep.dask.client import DaskClient
     from sptmle.sweep.dask.slurm_workers import JobSettings
 
+    # Python would import Snakemake's script again in each local worker, but not a `__main__`.
+    sys.modules["__main__"].__spec__ = ModuleSpec("__main__", None)
     precommand = workflow.remote_execution_settings.precommand
     poll_seconds = workflow.remote_execution_settings.seconds_between_status_checks
     on_slurm = JobSettings(setup_lines(precommand, own_tmpdir(rules[0])), poll_seconds)
