@@ -10,8 +10,9 @@ import numpy as np
 from sptmle.errors import InputError
 from sptmle.estimators.estimands import DEFINITIONS
 from sptmle.estimators.records import Sample
+from sptmle.groups import crossed
 from sptmle.study.dgps.base import Drawn
-from sptmle.study.dgps.designs.base import Design, Rows, Source, Units, numbered
+from sptmle.study.dgps.designs.base import Design, Rows, Source, Units
 from sptmle.study.dgps.designs.censoring import COMPETING, Censoring
 from sptmle.study.dgps.process import Process, is_binary
 from sptmle.study.formula.process import FormulaProcess
@@ -66,7 +67,7 @@ class Model:
             self.binary_outcome,
             tuple(self.process.covariates.values()),
             weights=rows.weights,
-            clusters=None if rows.clusters is None else numbered(rows.clusters),
+            clusters=None if rows.clusters is None else crossed(rows.clusters),
             strata=rows.strata,
             oracle=DGPOracle(self.process, for_covariates),
         )

@@ -119,12 +119,3 @@ def holds(units: Units, place: str, advice: str) -> np.ndarray:
 def refuse_draws(process: FormulaProcess, place: str, advice: str) -> None:
     if process.extras[place].draws():
         raise InputError(f"{place}: it cannot hold a draw. {advice}")
-
-
-def numbered(*labels: np.ndarray) -> np.ndarray:
-    """Each row's combination of the labels, numbered from 0."""
-    numbers = np.zeros(len(labels[0]), dtype=np.intp)
-    for label in labels:
-        levels, codes = np.unique(label, return_inverse=True)
-        numbers = np.unique(numbers * len(levels) + codes, return_inverse=True)[1]
-    return numbers

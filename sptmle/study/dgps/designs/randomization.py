@@ -7,13 +7,13 @@ import numpy as np
 
 from sptmle.errors import InputError
 from sptmle.estimators.records import Sample
+from sptmle.groups import crossed
 from sptmle.study.dgps.designs.base import (
     FORMULA,
     Design,
     Rows,
     Source,
     Units,
-    numbered,
     probe,
     refuse_draws,
 )
@@ -93,8 +93,8 @@ class Randomization(Design):
         self._check_strata(process, units)
         for_covariates, for_treatment, _ = process.draws.split(units.points)
         shares = process.population(for_covariates).chances(for_treatment).mean
-        strata = numbered(np.zeros(shares.shape[1]), *units.values(*self._strata))
-        if numbered(strata, *shares).max() > strata.max():
+        strata = crossed(np.zeros(shares.shape[1]), *units.values(*self._strata))
+        if crossed(strata, *shares).max() > strata.max():
             raise InputError(
                 "randomization needs one share for a whole stratum, but the treatment's varies. "
                 "Make it a constant, or list what it uses under strata."
@@ -133,7 +133,7 @@ class Randomization(Design):
         if rows.clusters is not None:
             labels += [rows.clusters] if self._within_clusters else []
             assigned = rows.clusters if "A" in shared_names(self.entry) else assigned
-        strata = numbered(np.zeros(count), *labels)
+        strata = crossed(np.zeros(count), *labels)
         _, first, assigned = np.unique(assigned, return_index=True, return_inverse=True)
         size = _block_size(units) if self._blocks else len(first)
         spread = _permuted_blocks(strata[first], size, derive_seed("randomization", seed))
@@ -142,8 +142,8 @@ class Randomization(Design):
 
     def recorded(self, units: Units, sample: Sample) -> Sample:
         # Strata that cut across clusters are no strata of the clusters, on which a variance rests.
-        crossed = sample.clusters is not None and "A" not in shared_names(self.entry)
-        return replace(sample, randomized=True, strata=None if crossed else sample.strata)
+        cut_across = sample.clusters is not None and "A" not in shared_names(self.entry)
+        return replace(sample, randomized=True, strata=None if cut_across else sample.strata)
 
     def target(self, process: FormulaProcess, restricted_time: bool) -> FormulaProcess:
         """Balance helps an inefficient estimator, but leaves the bound as it is."""
@@ -165,7 +165,7 @@ def _permuted_blocks(strata: np.ndarray, size: int, seed: int) -> np.ndarray:
     order, counts = np.argsort(strata, kind="stable"), np.bincount(strata)
     position = np.empty_like(order)
     position[order] = np.arange(len(strata)) - np.repeat(np.cumsum(counts) - counts, counts)
-    block = numbered(strata, position // size)
+    block = crossed(strata, position // size)
     noise = uniforms(seed, block.max() + 1, size + 1)
     cells = np.argsort(noise[:, 1:], axis=1)
     # A random place within the cells keeps each row's chance exact where the share does not divide.
