@@ -67,6 +67,7 @@ _UNSUPPORTED = {
     "a SAS CPORT file or catalog": rb"\*\*COMPRESSED\*\*|\x00{12}\xc2\xea\x81\x63",
     "a PDF document": rb"%PDF-",
     "a web page or XML": rb"(?i)\s*<(!doctype|html|\?xml|table)",
+    "an SPSS portable file": rb"(?s).{40}ASCII SPSS PORT FILE",
     "JSON": rb'\s*(\[\s*)?\{\s*"',
 }
 _HEAD_BYTES = 512
@@ -145,6 +146,7 @@ def _damage_reported(kind: str) -> Iterator[None]:
         raise
     except Exception as error:  # The libraries raise nearly every type for a damaged file.
         raise InputError(
-            f"This {kind} file is damaged, cut short or protected by a password "
-            f"({str(error).strip()[:120] or type(error).__name__}). Save or download it again."
+            f"This {kind} file is damaged, cut short, protected by a password, or in a form that "
+            f"sptmle does not know ({str(error).strip()[:120] or type(error).__name__}). If its "
+            "own program opens it, save it there as CSV. Otherwise download it again."
         ) from error

@@ -1,5 +1,6 @@
 """Turn an analyst's frame into the numbers that the estimators take, or say what is wrong."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -17,13 +18,14 @@ from sptmle.tables.covariates.imputation import impute
 from sptmle.tables.roles.follow_up import code_endings
 from sptmle.tables.roles.groups import find_arms, find_subgroups
 from sptmle.tables.roles.levels import numbered
-from sptmle.tables.roles.outcome import as_measured, code_outcome
+from sptmle.tables.roles.outcome import code_outcome
 from sptmle.tables.roles.reading import RoleColumns, read_roles
 from sptmle.tables.roles.record import Roles
 from sptmle.tables.roles.sampling import clusters_and_strata, sampled_rows
 from sptmle.tables.roles.selection import Selection, select_columns
 from sptmle.tables.screening.covariates import screen_columns, screen_rows
 from sptmle.tables.screening.groups import screen_groups
+from sptmle.tables.screening.stray_rows import stray_rows_named
 from sptmle.tables.screening.suspect_codes import warn_of_outcome_codes
 from sptmle.tables.table import Table
 
@@ -38,75 +40,73 @@ def prepare(frame: Any, roles: Roles, *, screen: bool = True) -> Table:
     frame = as_pandas(frame)
     names = column_names(frame)
     reader = ColumnReader(frame, MissingCodes.parse(roles.missing_codes, names))
-    notes, warnings = reader.notes, reader.warnings
-    selection = select_columns(frame, roles, notes)
-    columns, faults = read_roles(reader, selection, roles)
-    # Mistakes that dropping rows would not cure come first.
-    if screen:
-        screen_columns(columns, faults, selection, names, warnings)
-    elif faults:
-        raise InputError("\n".join(faults))
+    selection = select_columns(frame, roles, reader.notes)
+    with stray_rows_named(frame) if screen else nullcontext():
+        columns, faults = read_roles(reader, selection, roles)
+        # Mistakes that dropping rows would not cure come first.
+        if screen:
+            screen_columns(columns, faults, selection, names, reader.warnings)
+        elif faults:
+            raise InputError("\n".join(faults))
+        table = _coded(columns, _as_spelled(roles, columns, selection), reader)
+        if screen:
+            screen_groups(table)
+            screen_rows(table)
+            warn_of_outcome_codes(table)
+    # A column that has two roles is read twice.
+    notes, warnings = (list(dict.fromkeys(said)) for said in (table.notes, table.warnings))
+    return replace(table, notes=notes, warnings=warnings)
 
+
+def _coded(columns: RoleColumns, roles: Roles, reader: ColumnReader) -> Table:
+    notes, warnings = reader.notes, reader.warnings
     sampled = sampled_rows(columns.single, notes)
     usable = columns.subset(sampled).usable(roles.missing, notes, warnings)
-    rows = sampled[usable]
-    used = columns.subset(rows)
+    used = columns.subset(sampled[usable])
     used.require_finite()
+    by, time, weights, cluster = map(used.single.get, ("by", "time", "weights", "cluster"))
 
-    by, time = used.single.get("by"), used.single.get("time")
     arms = find_arms(used.single["treatment"], roles, notes, warnings)
-    arm_labels = tuple(arm.label for arm in arms)
     A = numbered(used.single["treatment"], arms)
     subgroups = find_subgroups(by) if by else []
-    if time:
-        y = used.single["outcome"]
-        outcome = code_endings(y, roles, notes, warnings)
-    else:
-        y = as_measured(used.single["outcome"], roles.event, notes)
-        outcome = code_outcome(y, roles.event, notes, warnings)
-    weights = used.single["weights"].values if "weights" in used.single else None
-    clusters, strata = clusters_and_strata(
-        used.single.get("cluster"), used.strata, A if roles.randomized else None, notes, warnings
+    outcome = (code_endings if time else code_outcome)(
+        used.single["outcome"], roles, notes, warnings
     )
+    trial = A if roles.randomized else None
+    clusters, strata = clusters_and_strata(cluster, used.strata, trial, notes, warnings)
     encoded = encode(varying(impute(used.covariates, notes), notes), len(A), notes, warnings)
-    if selection.adjusts_for_cluster and clusters is not None:
-        name = used.single["cluster"].name
-        encoded = with_cluster_means(encoded, name, clusters, A, arm_labels, weights, notes)
+    sample = Sample(
+        W=encoded.matrix,
+        A=A,
+        Y=outcome.values,
+        binary_outcome=outcome.event is not None,
+        covariates=tuple(encoded.sources),
+        weights=weights.values if weights else None,
+        clusters=clusters,
+        strata=strata,
+        randomized=bool(roles.randomized),
+        subgroups=numbered(by, subgroups).astype(np.intp) if by else None,
+        times=time.values + 0.0 if time else None,
+        horizon=None if roles.horizon is None else float(roles.horizon),
+    )
     table = Table(
-        sample=Sample(
-            W=encoded.matrix,
-            A=A,
-            Y=outcome.values,
-            binary_outcome=outcome.event is not None,
-            covariates=tuple(encoded.sources),
-            weights=weights,
-            clusters=clusters,
-            strata=strata,
-            randomized=bool(roles.randomized),
-            subgroups=numbered(by, subgroups).astype(np.intp) if by else None,
-            times=time.values + 0.0 if time else None,
-            horizon=None if roles.horizon is None else float(roles.horizon),
-        ),
-        roles=_as_spelled(roles, used, selection),
-        arms=arm_labels,
+        sample=sample,
+        roles=roles,
+        arms=tuple(arm.label for arm in arms),
         subgroups=tuple(subgroup.label for subgroup in subgroups),
         event=outcome.event,
         censored=outcome.censored,
         other_outcomes=outcome.others,
+        measured=time or outcome.measured,
         covariate_names=encoded.names,
         observed=[column for column in used.covariates if column.name in encoded.sources],
-        index=frame.index,
-        rows=rows,
+        index=reader.frame.index,
+        rows=sampled[usable],
         dropped_arms=numbered(columns.single["treatment"].subset(sampled[~usable]), arms),
         notes=notes,
         warnings=warnings,
     )
-    if screen:
-        screen_groups(table)
-        screen_rows(used.covariates, table, selection)
-        warn_of_outcome_codes(time or y, table)
-    # A column that has two roles is read twice.
-    return replace(table, notes=[*dict.fromkeys(notes)], warnings=[*dict.fromkeys(warnings)])
+    return with_cluster_means(table) if roles.cluster in table.covariate_columns else table
 
 
 def _as_spelled(roles: Roles, columns: RoleColumns, selection: Selection) -> Roles:

@@ -24,6 +24,8 @@ class Table:
     event: str | None
     censored: str | None
     other_outcomes: tuple[str, ...]
+    # The times or a continuous outcome, with the file's value labels.
+    measured: Column | None
     # The name of each column of `sample.W`, such as "city=Bern".
     covariate_names: list[str]
     # The covariates but the cluster, in the sample's rows, with their labels and NaN where missing.

@@ -65,3 +65,17 @@ def setting(name: str, value: str | list[str]) -> str:
     """An option with its value, for a shell and for Python."""
     words = [value] if isinstance(value, str) else value
     return f"{flag(f'--{name}', words)} ({name}={value!r} in Python)"
+
+
+def units_row(row: object, cells: list[str]) -> str:
+    return (
+        f"Row {row} looks like a row of units or a second header, not like data: it has "
+        f"{listed(map(quoted, filter(None, cells)), 4)}. Delete it, and keep one row of names."
+    )
+
+
+def summary_row(row: object, cells: list[str]) -> str:
+    return (
+        f"Row {row} looks like a total or another summary of the rows above, not like data: it has "
+        f"{listed(map(quoted, filter(None, cells)), 4)}. Delete it, and any others like it."
+    )

@@ -121,7 +121,7 @@ REFUSED = {
     "Row 8 has a quotation mark": CSV + '50,"Ber',
     "Row 4 has a quotation mark": CSV.replace("38,Bern", '38,"Bern').replace("Bern,0", 'Bern",0'),
     "Two columns are named 'A'": CSV.replace("age", "A"),
-    "Rows 1 and 2 both look like headers": f"{HEADER}\nyears,,,kg\n{BODY}",
+    "Row 2 looks like a row of units": f"{HEADER}\nyears,,,kg\n{BODY}",
     "Add the missing name": "A,Y\n0,1,2\n0,0,3\n1,1,4\n",
     "'1,234'.*row 2.*--decimal": 'A,Y\n0,"1,234"\n1,"2,500"\n',
     "'1.234'.*row 2.*--decimal": "A;Y\n0;1.234\n1;2.500\n",
@@ -206,8 +206,8 @@ def test_stata_labels_and_codes_both_name_the_treated(save):
     path = save(written(TABLE, "to_stata", value_labels=labels))
     for treated in (None, "drug", "1"):
         assert sample_of(path, treated=treated).A.tolist() == TABLE.A.tolist()
-    assert sample_of(path).sample.W.tolist() == W
-    assert "70 = '70 or more'" in sample_of(path).notes[0]
+    assert sample_of(path).W.tolist() == W
+    assert "70 = '70 or more'" in prepare(read_table(path)[0], Roles("Y", "A")).notes[0]
 
 
 def test_stata_missing_codes_are_missing(save):

@@ -40,6 +40,11 @@ _MISSING_WORDS = re.compile(
     re.IGNORECASE,
 )
 _MISSING_CODE = re.compile(r"-\d+|9+|9+[78]|[78]{2,}|[-?]+")
+_SUMMARY = re.compile(
+    r"((grand|sub|column)[- ]?)?(totale?s?|sum|mean|average|avg|median|overall|summe|gesamt"
+    r"|insgesamt|mittelwert|moyenne|suma|promedio)( ?\(.*\))?[:.]?",
+    re.IGNORECASE,
+)
 _FULL_WIDTH = {ord(plain) + 0xFEE0: plain for plain in "0123456789+-."}
 
 
@@ -66,6 +71,10 @@ def says_missing(label: str) -> bool:
 def may_mean_missing(label: str) -> bool:
     """Whether one of a few labels is a word such as "unknown", or a code such as 9."""
     return says_missing(label) or _MISSING_CODE.fullmatch(label) is not None
+
+
+def is_summary(text: str) -> bool:
+    return _SUMMARY.fullmatch(text.strip()) is not None
 
 
 def is_number(text: str) -> bool:

@@ -1,6 +1,5 @@
 """One column of a user's frame, of any dtype, as numbers or as labels."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -10,12 +9,12 @@ import pyarrow as pa
 
 from sptmle.errors import InputError
 from sptmle.tables.columns import cells
-from sptmle.tables.columns.dates import day_as_text, looks_like_date, parse_dates, to_days
-from sptmle.tables.wording import CORRECT_CELL, counted, declare_missing, leave_out, listed, quoted
-
-# Up to this many distinct values, text with digits in it can be a set of categories.
-_FEW_LEVELS = 10
-_WITH_UNIT = re.compile(r"([-+]?[$€£¥] ?)?[-+]?\d[\d.,]*( ?[^\d]{1,8})?")
+from sptmle.tables.columns.dates import (
+    are_absurd,
+    day_as_text,
+    to_days,
+)
+from sptmle.tables.wording import CORRECT_CELL, leave_out, quoted
 
 
 @dataclass(frozen=True)
@@ -99,7 +98,13 @@ def read_column(name: str, series: pd.Series) -> Column:
     """Numbers where the dtype says so, and otherwise labels, which `interpret` may convert."""
     kind = series.dtype.kind
     if kind in "Mm":
-        return Column(name, to_days(series), series.index, is_date=kind == "M")
+        days = to_days(series)
+        if kind == "M" and (absurd := are_absurd(days)).any():
+            raise InputError(
+                f"Column {quoted(name)} has a date outside the years 1 to 9999 in row "
+                f"{series.index[int(absurd.argmax())]}. {CORRECT_CELL}"
+            )
+        return Column(name, days, series.index, is_date=kind == "M")
     if kind == "f" and series.dtype.itemsize == 4:
         # Take the number that single precision prints as, which is what a CSV file would hold.
         printed = pa.array(series.to_numpy(np.float32, na_value=np.nan)).cast(pa.string())
@@ -137,97 +142,3 @@ def with_value_labels(column: Column) -> Column:
     if len(set(used.values())) == len(stored):
         column = read_column(column.name, pd.Series(column.values, column.rows).map(used))
     return replace(column, value_labels=used)
-
-
-def interpret(column: Column, decimal_mark: str | None = None) -> Column:
-    """Convert labels that are all numbers, yes or no, or dates; refuse those that mostly are."""
-    if not column.labels:
-        return column
-    labels = column.labels
-    if decimal_mark and cells.are_numbers(pa.array(labels), decimal_mark).all():
-        # A word that was declared missing kept the file's reader from converting these.
-        return _converted(column, cells.to_numbers(pa.array(labels), decimal_mark))
-    texts = pa.array([f"{cells.YES_NO[x.lower()]:g}" if _is_yes_no(x) else x for x in labels])
-    plain = cells.are_numbers(texts, ".") & np.array(["," not in label for label in labels])
-    answers = np.array([_is_yes_no(label) for label in labels])
-    if plain.all():
-        numbers = cells.to_numbers(texts, ".")
-        # Among other numbers than 0 and 1, "no" is a stray word.
-        if not answers.any() or np.isin(numbers, (0, 1)).all():
-            return _converted(column, numbers)
-    numeric = np.array([cells.is_number(label) for label in labels])
-    if numeric.all():
-        raise InputError(
-            f"Column {quoted(column.name)} has {column.first(_rows_with(column, ~plain))}, where "
-            "the comma could mark decimals or thousands. Write all its numbers like 1234.5 or, for "
-            "a file that writes them all one way, give its decimal mark with --decimal."
-        )
-    if not _are_graded_categories(column, numeric):
-        _refuse_strays(column, numeric, "numbers")
-    dates = np.array([looks_like_date(label) for label in labels])
-    if dates.all():
-        return replace(_converted(column, parse_dates(column.name, labels)), is_date=True)
-    _refuse_strays(column, dates, "dates")
-    _refuse_units(column, labels)
-    return column
-
-
-def _is_yes_no(label: str) -> bool:
-    return label.lower() in cells.YES_NO
-
-
-def _converted(column: Column, numbers: np.ndarray) -> Column:
-    answers = {x: y for x, y in zip(numbers, column.labels or [], strict=True) if _is_yes_no(y)}
-    return replace(column.as_numbers(numbers), value_labels=answers)
-
-
-def _rows_with(column: Column, chosen_labels: np.ndarray) -> np.ndarray:
-    return np.isin(column.values, np.flatnonzero(chosen_labels))
-
-
-def _are_graded_categories(column: Column, numeric: np.ndarray) -> bool:
-    """Whether the labels are like 1, 2, 3a and 4+. A typing slip seldom comes twice."""
-    return len(numeric) <= _FEW_LEVELS and all(
-        re.search(r"\d", column.text(position)) and (column.values == position).sum() > 1
-        for position in np.flatnonzero(~numeric).tolist()
-    )
-
-
-def _refuse_strays(column: Column, fitting: np.ndarray, kind: str) -> None:
-    strays = _rows_with(column, ~fitting)
-    mostly_by_row = _rows_with(column, fitting).sum() > strays.sum()
-    if not mostly_by_row and fitting.sum() <= max(_FEW_LEVELS, (~fitting).sum()):
-        return
-    words = [column.text(i) for i in np.flatnonzero(~fitting).tolist()]
-    extent = ""
-    if strays.sum() > 1:
-        extent = f" ({counted(int(strays.sum()), 'such cell')}: {listed(map(quoted, words), 5)})"
-    censored = next(filter(cells.is_censored, words), None)
-    fix = f"{CORRECT_CELL} If a word stands for a missing value, "
-    fix += f"{declare_missing(column.name, words[:1])}."
-    raise InputError(
-        f"Column {quoted(column.name)} holds {kind}, but has {column.first(strays)}{extent}. "
-        + (fix if censored is None else _censored_advice(censored))
-    )
-
-
-def _censored_advice(cell: str) -> str:
-    is_high = re.match(r"[>\u2265\uff1e]|more|greater|above|over|ulo", cell, re.IGNORECASE)
-    side, number = ("above", "the limit") if is_high else ("below", "half the limit")
-    return (
-        f"{quoted(cell)} means a value {side} the limit of measurement. It is not missing, and "
-        f"losing the {'highest' if is_high else 'lowest'} values would bias the estimate. Write "
-        f"one number in all such cells, such as {number}. For a covariate, also add a 0/1 column "
-        "that marks them. For the outcome, the effect is then on the recoded values."
-    )
-
-
-def _refuse_units(column: Column, labels: list[str]) -> None:
-    if len(labels) <= _FEW_LEVELS:
-        return
-    matches = [_WITH_UNIT.fullmatch(label) for label in labels]
-    if all(matches) and len({match[2] for match in matches if match}) == 1:
-        raise InputError(
-            f"Column {quoted(column.name)} holds numbers with a unit or symbol, such as "
-            f"{column.first(column.present)}. Keep only the numbers."
-        )

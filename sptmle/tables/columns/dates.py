@@ -41,9 +41,25 @@ def to_days(times: pd.Series) -> np.ndarray:
     """Spreadsheet day numbers for dates, and days for durations; NaN where missing."""
     if times.dtype.kind == "M":
         times = pd.to_datetime(times, utc=True).dt.tz_convert(None)
-    ticks = times.dt.as_unit("us").to_numpy().astype(np.int64)
-    days = ticks / 86_400e6 + (_SERIAL_OF_1970 if times.dtype.kind == "M" else 0)
+    # Coarser ticks may lie beyond what microseconds can count.
+    unit = "us" if times.dt.unit == "ns" else times.dt.unit
+    ticks = times.dt.as_unit(unit).to_numpy().astype(np.int64)
+    days = ticks / (pd.Timedelta(days=1) / pd.Timedelta(1, unit)) + (
+        _SERIAL_OF_1970 if times.dtype.kind == "M" else 0
+    )
     return np.where(times.isna(), np.nan, days)
+
+
+def from_seconds(seconds: pd.Series, origin: str) -> pd.Series:
+    """Dates. One too large to hold becomes another absurd one, to be named if it is used."""
+    since_1970 = seconds.to_numpy(float) + np.datetime64(origin, "s").astype(float)
+    microseconds = (since_1970.clip(-9e12, 9e12) * 1e6).round()
+    return pd.Series(microseconds.astype("datetime64[us]"), seconds.index)
+
+
+def are_absurd(days: np.ndarray) -> np.ndarray:
+    first, last = np.array(["0001-01-01", "10000-01-01"], "datetime64[D]").astype(float)
+    return (days - _SERIAL_OF_1970 < first) | (days - _SERIAL_OF_1970 >= last)
 
 
 def day_as_text(days: float) -> str:

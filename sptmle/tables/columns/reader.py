@@ -7,8 +7,9 @@ import pandas as pd
 
 from sptmle.errors import InputError
 from sptmle.tables.columns.cells import tidy
-from sptmle.tables.columns.column import Column, interpret, read_column, with_value_labels
+from sptmle.tables.columns.column import Column, read_column, with_value_labels
 from sptmle.tables.columns.frames import DECIMAL_MARK, VALUE_LABELS
+from sptmle.tables.columns.interpretation import interpret
 from sptmle.tables.columns.missing_codes import MissingCodes
 from sptmle.tables.wording import CORRECT_CELL, counted, listed, quoted
 
@@ -40,7 +41,7 @@ class ColumnReader:
         return self._interpreted(self.as_stored(position))
 
     def _interpreted(self, column: Column) -> Column:
-        return interpret(column, self.frame.attrs.get(DECIMAL_MARK))
+        return interpret(column, self.frame.attrs.get(DECIMAL_MARK), self.notes)
 
     def covariate(self, position: int, categorical: bool = False) -> Column:
         column = self.as_written(position)

@@ -7,52 +7,44 @@ effect as with the indicators (Mundlak 1978), and so they serve in doubly robust
 (Arkhangelsky and Imbens 2024).
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from sptmle.errors import InputError
 from sptmle.tables import limits
-from sptmle.tables.covariates.encoding import Encoded
 from sptmle.tables.roles.sampling import is_constant_within
+from sptmle.tables.table import Table
 from sptmle.tables.wording import quoted
 
 
-def with_cluster_means(
-    encoded: Encoded,
-    name: str,
-    clusters: np.ndarray,
-    A: np.ndarray,
-    arms: tuple[str, ...],
-    weights: np.ndarray | None,
-    notes: list[str],
-) -> Encoded:
-    if is_constant_within(clusters, A):
+def with_cluster_means(table: Table) -> Table:
+    sample, name = table.sample, str(table.roles.cluster)
+    clusters, A = sample.clusters, sample.A
+    if clusters is None or is_constant_within(clusters, A):
         raise InputError(
             f"The treatment is the same throughout each cluster of {quoted(name)}, so no rows of "
             "one cluster can be compared. Keep it as the cluster, and remove it from the "
             "covariates."
         )
-    columns = {
-        f"share of arm {label}": 1.0 * np.equal(A, arm) for arm, label in enumerate(arms) if arm
-    }
-    for covariate, column in zip(encoded.names, encoded.matrix.T, strict=True):
+    shares = np.eye(len(table.arms))[A.astype(int)].T
+    columns = {f"share of arm {x}": y for x, y in zip(table.arms[1:], shares[1:], strict=True)}
+    for covariate, column in zip(table.covariate_names, sample.W.T, strict=True):
         if not is_constant_within(clusters, column):
             columns[f"mean of {covariate}"] = column
-    weights = np.ones(len(A)) if weights is None else weights / weights.max()
-    sizes = np.bincount(clusters, weights)
-    means = {
-        f"{name} ({what})": mean[clusters]
-        for what, column in columns.items()
+    weights = np.ones(len(A)) if sample.weights is None else sample.weights / sample.weights.max()
+    sizes, means = np.bincount(clusters, weights), {}
+    for what, column in columns.items():
+        mean = np.bincount(clusters, weights * column) / sizes
         # Rounding alone must not pass for a difference between clusters.
-        if np.ptp(mean := np.bincount(clusters, weights * column) / sizes) > 1e-9 * np.ptp(column)
-    }
+        if np.ptp(mean) > 1e-9 * np.ptp(column):
+            means[f"{name} ({what})"] = mean[clusters]
     detail = f" ({len(means)} of them for the means within {quoted(name)})"
-    limits.check_covariates(len(A), len(encoded.names) + len(means), detail)
-    notes.append(
+    limits.check_covariates(len(A), sample.W.shape[1] + len(means), detail)
+    table.notes.append(
         f"Adjusted for {quoted(name)} through each cluster's share of each arm and its mean of "
         "each covariate, so that rows are compared within clusters."
     )
-    return Encoded(
-        np.column_stack([encoded.matrix, *means.values()]),
-        [*encoded.names, *means],
-        [*encoded.sources, *[name] * len(means)],
-    )
+    W = np.column_stack([sample.W, *means.values()])
+    sample = replace(sample, W=W, covariates=(*sample.covariates, *[name] * len(means)))
+    return replace(table, sample=sample, covariate_names=[*table.covariate_names, *means])

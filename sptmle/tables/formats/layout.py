@@ -8,9 +8,10 @@ import pyarrow.compute as pc
 
 from sptmle.errors import InputError
 from sptmle.tables import limits
-from sptmle.tables.columns.cells import MISSING, is_value, with_nulls
+from sptmle.tables.columns.cells import MISSING, is_summary, is_value, with_nulls
+from sptmle.tables.columns.names import named_twice
 from sptmle.tables.formats.grid import Grid
-from sptmle.tables.wording import counted, listed, quoted
+from sptmle.tables.wording import counted, listed, quoted, summary_row, units_row
 
 
 def find_table(
@@ -31,11 +32,7 @@ def find_table(
         raise InputError("It has column names but no rows of data. Save or export the data again.")
     limits.check_rows(len(body.numbers))
     if shape.is_second_header(head[position + 1 : position + 2]):
-        raise InputError(
-            f"Rows {grid.numbers[position]} and {body.numbers[0]} both look like headers: the "
-            f"second has {listed(map(quoted, filter(None, head[position + 1])), 4)}. Keep one "
-            "row of column names, and delete any row of units or descriptions."
-        )
+        raise InputError(units_row(body.numbers[0], head[position + 1]))
     if delimited:
         _refuse_ragged_rows(body, header)
     columns = _named_columns(body, header)
@@ -124,6 +121,8 @@ def _refuse_ragged_rows(body: Grid, header: list[str]) -> None:
     if fits.all():
         return
     first = int(fits.argmin())
+    if any(map(is_summary, row := body.rows[first].as_py())):
+        raise InputError(summary_row(body.numbers[first], row))
     if lengths[first] > len(header):
         fix = "Put quotes around any cell that contains the separator."
     elif first == len(lengths) - 1:
@@ -133,7 +132,7 @@ def _refuse_ragged_rows(body: Grid, header: list[str]) -> None:
     others = int((~fits).sum()) - 1
     raise InputError(
         f"Row {body.numbers[first]} has {counted(int(lengths[first]), 'cell')} where the header "
-        f"has {len(header)}: {listed(map(quoted, body.rows[first].as_py()), 4)}. {fix}"
+        f"has {len(header)}: {listed(map(quoted, row), 4)}. {fix}"
         + (f" The same goes for {counted(others, 'other row')}." if others else "")
     )
 
@@ -159,7 +158,7 @@ def _named_columns(body: Grid, header: list[str]) -> dict[str, pa.Array]:
         if not name and not _has_text(cells):
             continue
         if name in columns:
-            raise InputError(f"Two columns are named {quoted(name)}. Rename or delete one of them.")
+            raise named_twice(name)
         name = name or f"Unnamed: {position}"
         # pandas adds a column of row numbers, beside the last, each time it reads and saves.
         while name in columns or (name in header and header.index(name) != position):

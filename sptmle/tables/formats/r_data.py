@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Hashable, Iterator, Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,26 +9,25 @@ import pandas as pd
 
 from sptmle.errors import InputError, suggest
 from sptmle.tables import limits
+from sptmle.tables.columns.dates import from_seconds
+from sptmle.tables.columns.names import named_twice
 from sptmle.tables.formats.source import Source
 from sptmle.tables.formats.typed import Labels, finished, note_declared_missing
 from sptmle.tables.wording import listed, quoted
 
 
 def read_r(source: Source, notes: list[str]) -> pd.DataFrame:
-    from rdata import parser
+    from sptmle.tables.formats.r_parser import parse
 
     with warnings.catch_warnings():
         # rdata warns of file extensions and of classes that it does not know.
         warnings.simplefilter("ignore", UserWarning)
-        parsed = parser.parse_data(source.data, altrep_constructor_dict=_bounded_sequences())
+        parsed = parse(source.data)
         objects = _Objects(source.encoding or parsed.extra.encoding or "utf-8")
         stored = _choose_frame(objects, parsed.object, source.sheet, notes)
         names = objects.texts(objects.attributes(stored)["names"])
         if len(set(names)) < len(names):
-            twice = next(name for name in names if names.count(name) > 1)
-            raise InputError(
-                f"Two columns are named {quoted(twice)}. Rename or delete one of them."
-            )
+            raise named_twice(next(name for name in names if names.count(name) > 1))
         columns, declared = {}, []
         labels: dict[Hashable, Labels] = {}
         for name, vector in zip(names, stored.value, strict=True):
@@ -45,21 +43,6 @@ def read_r(source: Source, notes: list[str]) -> pd.DataFrame:
             declared += [name] if {"na_values", "na_range"} & set(about) else []
     note_declared_missing(declared, notes)
     return finished(pd.DataFrame(columns), notes, labels)
-
-
-def _bounded_sequences() -> dict[bytes, Any]:
-    """R stores 1:1e9 in a few bytes, which rdata would expand at once."""
-    from rdata.parser import DEFAULT_ALTREP_MAP
-
-    lengths: list[int] = []
-
-    def expand(kind: bytes, state: Any) -> Any:
-        lengths.append(int(state.value[0]))
-        limits.check_file(cells=sum(lengths))
-        return DEFAULT_ALTREP_MAP[kind](state)
-
-    compact = (b"compact_intseq", b"compact_realseq")
-    return {**DEFAULT_ALTREP_MAP, **{kind: partial(expand, kind) for kind in compact}}
 
 
 class _Objects:
@@ -123,8 +106,7 @@ def _column(objects: _Objects, vector: Any) -> pd.Series:
         labels = levels.reindex(values - 1).reset_index(drop=True)
         return labels.astype(pd.CategoricalDtype(levels.dropna().unique(), "ordered" in classes))
     if "Date" in classes or "POSIXct" in classes:
-        microseconds = (values * (86_400e6 if "Date" in classes else 1e6)).round()
-        return pd.Series(microseconds.to_numpy().astype("datetime64[us]"))
+        return from_seconds(values * (86_400 if "Date" in classes else 1), "1970-01-01")
     if "integer64" in classes:
         whole = np.asarray(vector.value).view(np.int64)
         return pd.Series(whole, dtype="Int64").mask(whole == np.iinfo(np.int64).min)

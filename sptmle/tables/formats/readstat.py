@@ -5,17 +5,39 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 from sptmle.errors import InputError
 from sptmle.tables import limits
+from sptmle.tables.columns.dates import from_seconds
 from sptmle.tables.formats.source import Source
 from sptmle.tables.formats.typed import finished, note_declared_missing
-from sptmle.tables.wording import quoted
+from sptmle.tables.wording import listed, quoted
 
 _CHILD = Path(__file__).with_name("readstat_child.py")
 _TRANSPORT_RECORD = 80
+
+
+class _TimeFormats(NamedTuple):
+    """Regular expressions for the names of the formats that show a number as a time."""
+
+    origin: str
+    durations: str
+    dates_in_seconds: str
+    dates_in_days: str
+
+
+_SPSS_TIMES = _TimeFormats(
+    "1582-10-14", "[DM]?TIME", "[AEJS]?DATE|DATETIME|YMDHMS|[MQ]O?YR|WKYR", "(?!)"
+)
+_SAS_TIMES = _TimeFormats(
+    "1960-01-01",
+    "TIME(AMPM)?|HHMM|MMSS|HOUR|TOD|(IS|[BE])8601TM",
+    "DATETIME|(DATE|MDY)AMPM|DTDATE|(IS|[BE])8601D[TN]",
+    "DATE|(WEEK|WORD)DAT[EX]|(MMDDYY|DDMMYY|YYMMDD)[BCDNPS]?|(IS|[BE])8601DA",
+)
 
 
 def read_spss(source: Source, notes: list[str]) -> pd.DataFrame:
@@ -68,6 +90,31 @@ def _read(
     frame, rows, row_bytes = found["frame"], found["rows"], found["row_bytes"]
     limits.check_file(rows=rows, cells=rows * frame.shape[1], size=rows * row_bytes)
     note_declared_missing(found["declared_missing"], notes)
+    formats = {name: _format_name(form) for name, form in found["formats"].items() if form}
+    _convert_times(frame, formats, _SPSS_TIMES if kind == "sav" else _SAS_TIMES, notes)
+    labels = found["labels"]
     if catalog:
-        notes.append(f"Read the value labels in {quoted(catalog.name)}.")
-    return finished(frame, notes, found["labels"]), row_bytes
+        known = {_format_name(form): each for form, each in found["catalog"].items()}
+        labels = {name: known[form] for name, form in formats.items() if form in known}
+        users = listed(map(quoted, labels)) or "no column, since none has one of its formats"
+        notes.append(f"Read the value labels in {quoted(catalog.name)} for {users}.")
+    return finished(frame, notes, labels), row_bytes
+
+
+def _format_name(form: str) -> str:
+    """SEXF for sexf8.2: a name never ends in a digit."""
+    return form.upper().rstrip("0123456789.")
+
+
+def _convert_times(
+    frame: pd.DataFrame, formats: dict[str, str], times: _TimeFormats, notes: list[str]
+) -> None:
+    for name, form in formats.items():
+        if frame[name].dtype.kind != "f":
+            continue
+        if re.fullmatch(times.durations, form):
+            notes.append(f"Read the hours and minutes in {quoted(name)} as numbers of seconds.")
+        elif re.fullmatch(times.dates_in_seconds, form):
+            frame[name] = from_seconds(frame[name], times.origin)
+        elif re.fullmatch(times.dates_in_days, form):
+            frame[name] = from_seconds(frame[name] * 86_400, times.origin)

@@ -24,16 +24,15 @@ def read(
     # The rows may be compressed, and their number unstated.
     allowed = min(most[0], most[1] // about.number_columns, most[2] // row_bytes)
     stated = about.number_rows or 0
+    # pyreadstat would wrap durations at 24 hours, and give up on a file for one absurd date.
     frame, about = call(
-        row_limit=1 if stated > allowed else allowed + 1, dates_as_pandas_datetime=True
+        row_limit=1 if stated > allowed else allowed + 1, disable_datetime_conversion=True
     )
-    labels = about.variable_value_labels
-    if catalog is not None:
-        formats = pyreadstat.read_sas7bcat(catalog, encoding=encoding)[1].value_labels
-        labels = {name: formats.get(key, {}) for name, key in about.variable_to_label.items()}
     return {
         "frame": frame,
-        "labels": labels,
+        "labels": about.variable_value_labels,
+        "formats": about.original_variable_types,
+        "catalog": catalog and pyreadstat.read_sas7bcat(catalog, encoding=encoding)[1].value_labels,
         "declared_missing": declared,
         "rows": max(stated, len(frame)),
         "row_bytes": row_bytes,

@@ -5,6 +5,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
+from datetime import timedelta
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -13,9 +14,10 @@ from sptmle.errors import InputError, suggest
 from sptmle.tables.columns.cells import is_value
 from sptmle.tables.formats.archives import check_members
 from sptmle.tables.formats.grid import HEAD_ROWS, Grid, NumberedRow
-from sptmle.tables.wording import listed, quoted
+from sptmle.tables.wording import SAVE_AS, listed, quoted
 
 Sheets = dict[str, Callable[[], Iterable[Iterable[object]]]]
+_STRICT = b"http://purl.oclc.org/ooxml/"
 
 
 def read_xlsx(data: bytes, sheet: str | None, notes: list[str]) -> Grid:
@@ -23,6 +25,13 @@ def read_xlsx(data: bytes, sheet: str | None, notes: list[str]) -> Grid:
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         check_members(archive.infolist())
+        names = archive.namelist()
+        if "xl/workbook.bin" in names:
+            raise InputError("It is a binary workbook (.xlsb). Save it as .xlsx or CSV.")
+        if any(name.startswith(("word/", "ppt/")) for name in names):
+            raise InputError(f"It is a Word or PowerPoint document. {SAVE_AS}")
+        if "_rels/.rels" in names and _STRICT in archive.read("_rels/.rels"):
+            data = _transitional(archive)
     with warnings.catch_warnings():
         # openpyxl warns of the styles and extensions that it skips.
         warnings.simplefilter("ignore", UserWarning)
@@ -33,6 +42,19 @@ def read_xlsx(data: bytes, sheet: str | None, notes: list[str]) -> Grid:
                 page.reset_dimensions()
                 sheets[page.title] = partial(page.iter_rows, values_only=True)
             return _read_sheet(sheets, sheet, notes)
+
+
+def _transitional(strict: zipfile.ZipFile) -> bytes:
+    """Strict Open XML has the same cells as the usual kind, in other namespaces."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as usual:
+        for name in dict.fromkeys(strict.namelist()):
+            content = strict.read(name)
+            for part in (b"spreadsheetml/", b"officeDocument/", b"drawingml/"):
+                namespace = b"http://schemas.openxmlformats.org/" + part + b"2006/"
+                content = content.replace(_STRICT + part, namespace)
+            usual.writestr(name, content)
+    return buffer.getvalue()
 
 
 def read_xls(data: bytes, sheet: str | None, notes: list[str]) -> Grid:
@@ -97,4 +119,7 @@ def _text(cell: object) -> str:
         text = repr(cell).removesuffix(".0")
         # A fourth decimal keeps a true 1.234 from ever being taken for 1234.
         return text + "0" if text[-4:-3] == "." and "e" not in text else text
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(abs(cell).total_seconds(), 60)
+        return f"{'-' * (cell.days < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
     return "" if cell is None else str(cell)

@@ -10,6 +10,7 @@ from sptmle.tables.columns.column import Column
 from sptmle.tables.roles.binary import OUTCOME
 from sptmle.tables.roles.levels import labels, levels_of, named, numbered
 from sptmle.tables.roles.missing import require_values
+from sptmle.tables.roles.record import Roles
 from sptmle.tables.wording import option, quoted
 
 
@@ -20,9 +21,10 @@ class Outcome(NamedTuple):
     censored: str | None = None
     # Those that are neither. With times of follow-up, they compete.
     others: tuple[str, ...] = ()
+    measured: Column | None = None
 
 
-def as_measured(column: Column, event: object, notes: list[str]) -> Column:
+def _as_measured(column: Column, event: object, notes: list[str]) -> Column:
     """Unless an event is named, a scale that has value labels is its numbers."""
     require_values(column)
     if column.is_date:
@@ -36,10 +38,12 @@ def as_measured(column: Column, event: object, notes: list[str]) -> Column:
     return column.as_numbers(np.array(codes))
 
 
-def code_outcome(column: Column, event: object, notes: list[str], warnings: list[str]) -> Outcome:
+def code_outcome(column: Column, roles: Roles, notes: list[str], warnings: list[str]) -> Outcome:
     """Numbers stay as they are. Otherwise, 1 for the event and 0 for every other label."""
+    event = roles.event
+    column = _as_measured(column, event, notes)
     if event is None and column.labels is None and len(np.unique(column.known)) > 2:
-        return Outcome(column.values + 0.0)
+        return Outcome(column.values + 0.0, measured=column)
     levels, subject = levels_of(column), OUTCOME.subject(column)
     OUTCOME.require_two(column, levels)
     if event is None and len(levels) > 2:

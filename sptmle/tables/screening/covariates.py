@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sptmle.errors import InputError
+from sptmle.tables.columns.cells import is_summary
 from sptmle.tables.columns.column import Column
 from sptmle.tables.columns.identifiers import are_whole, has_id_name, is_unnamed
 from sptmle.tables.covariates.imputation import indicator
@@ -51,12 +52,12 @@ def screen_columns(
     raise _refusal(reasons, selection.excluded, faults)
 
 
-def screen_rows(covariates: list[Column], table: Table, selection: Selection) -> None:
+def screen_rows(table: Table) -> None:
     """What shows only in the rows that are kept."""
     A, Y = table.sample.A, table.sample.Y
     pairs = [np.where(np.isin(A, (0, arm)), A, np.nan) for arm in range(1, len(table.arms))]
     reasons = {}
-    for column in covariates:
+    for column in table.observed:
         if reason := _why_a_duplicate(column, pairs, Y):
             reasons[column.name] = reason
         elif reason := _why_a_duplicate(indicator(column), pairs, Y):
@@ -67,9 +68,16 @@ def screen_rows(covariates: list[Column], table: Table, selection: Selection) ->
                 "is an extrapolation. If it is a result of the treatment, such as a dose, "
                 f"{leave_out(column.name)}."
             )
+        if table.roles.counts is not None and (
+            total := next(filter(is_summary, column.labels or []), None)
+        ):
+            table.warnings.append(
+                f"Column {quoted(column.name)} has the label {quoted(total)}. If those rows add up "
+                "other rows, their people are counted twice: delete them."
+            )
         warn_of_codes(column, table.notes, table.warnings)
     if reasons:
-        raise _refusal(reasons, selection.excluded, [])
+        raise _refusal(reasons, table.excluded, [])
 
 
 def why_unusable(column: Column, named_by_user: bool, warnings: list[str]) -> str | None:

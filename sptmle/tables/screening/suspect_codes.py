@@ -21,10 +21,9 @@ _TAIL_ROWS = 10
 _FAR = {1: 16, 2: 10, 3: 5}
 
 
-def warn_of_outcome_codes(column: Column, table: Table) -> None:
-    """`column` is the time if there is one, and otherwise the outcome."""
-    if table.event is None or table.sample.times is not None:
-        warn_of_codes(column, table.notes, table.warnings)
+def warn_of_outcome_codes(table: Table) -> None:
+    if table.measured:
+        warn_of_codes(table.measured, table.notes, table.warnings)
     # With two labels, the user has seen both.
     others = table.other_outcomes if len(table.other_outcomes) + bool(table.censored) > 1 else ()
     if codes := [x for x in others if may_mean_missing(x)]:

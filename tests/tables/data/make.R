@@ -32,3 +32,13 @@ save(trial, sites, note, file = "several.RData")
 saveRDS(as.matrix(plain), "matrix.rds")
 saveRDS(setNames(plain, c("A", "city", "day", "A", "Y")), "same_names.rds")
 saveRDS(list(1:2000000000), "sequence.rds")
+
+# A workspace as an analyst leaves it.
+local({
+  fit <- glm(A ~ age, binomial, plain)
+  others <- list(bytes = structure(as.raw(1:3), a = 1), base = .BaseNamespaceEnv,
+                 package = as.environment("package:stats"), again = quote(bytes),
+                 code = compiler::cmpfun(function(x) function(y = structure(1, b = 2)) x + y))
+  trial <- plain
+  suppressWarnings(save(fit, others, trial, file = "workspace.RData", compress = "xz"))
+})
