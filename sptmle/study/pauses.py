@@ -1,26 +1,15 @@
 """Work that is no estimator's own, such as starting R. Whoever times a replicate leaves it out."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Protocol
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 
-
-class Clock(Protocol):
-    def on_start(self) -> None:
-        """A pause begins. It may lie within another."""
-
-    def on_end(self) -> None: ...
-
-
-clocks: list[Clock] = []
+# Contexts in which a clock stands still. Each may be entered within itself.
+stoppers: list[AbstractContextManager[None]] = []
 
 
 @contextmanager
 def paused() -> Iterator[None]:
-    for clock in clocks:
-        clock.on_start()
-    try:
+    with ExitStack() as stack:
+        for stopper in stoppers:
+            stack.enter_context(stopper)
         yield
-    finally:
-        for clock in clocks:
-            clock.on_end()

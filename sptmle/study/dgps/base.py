@@ -8,7 +8,6 @@ from math import nan
 from typing import TYPE_CHECKING, Any
 
 from sptmle.estimators.records import Sample
-from sptmle.study.context import Context as Context
 from sptmle.study.dgps.incomplete import complete_cases, imputed
 from sptmle.study.plugins.function import UserFunction
 from sptmle.study.r.function import RTable, SentTable

@@ -13,24 +13,13 @@ from sptmle.study.formula.parse import CONSTANTS, parse
 from sptmle.study.formula.syntax import names_in
 from sptmle.study.grids import Choice, grid_points, shortest
 
-# Parameters become columns of the tables, beside these and the columns that end in _mcse. Do not
-# add to them: a name that was once allowed must stay so, and the tables keep later clashes apart.
-TABLE_COLUMNS = {
-    *("dgp", "family", "n", "replicate", "estimator", "estimand", "truth", "truth_error"),
-    *("estimate", "se", "ci_low", "ci_high", "error", "replicates", "failures"),
-    *("bias", "variance", "mse", "coverage", "ci_width", "se_ratio", "efficiency_bound"),
-    *("variance_to_bound", "basis_size", "separated", "steps", "converged", "max_score"),
-    *("max_score_ratio", "efficient_score", "initial_max_score", "initial_efficient_score"),
-    *("epsilon", "min_propensity", "bounded_propensities", "failed_resamples"),
-}
-
 
 def parameter_grid(
     parameters: Mapping[str, Any], allows_text: bool = False
 ) -> list[dict[str, Choice]]:
     axes, read = {}, _text_or_number if allows_text else _number
     for name, given in parameters.items():
-        if name in TABLE_COLUMNS or name.endswith("_mcse"):
+        if name in ("n", "estimator"):
             raise InputError(f"the parameter {name!r} has the name of a table column. Rename it.")
         with at_place(f"parameter {name}"):
             axes[name] = [read(name, x) for x in (given if isinstance(given, list) else [given])]

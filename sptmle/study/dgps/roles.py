@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from sptmle.errors import InputError
 from sptmle.estimators.records import Sample
 
@@ -40,6 +42,8 @@ class Reading:
     roles: dict[str, Any]
     arm_labels: tuple[str, ...]
     event: str | None
+    # The estimators see the outcome's own numbers, and no coding of them.
+    keeps_numbers: bool
     warnings: list[str]
     example: Sample = field(repr=False)
 
@@ -48,17 +52,36 @@ class Reading:
         return self.arm_labels[1:] if len(self.arm_labels) > 2 else ()
 
     def sample(self, frame: "pd.DataFrame", missing: str) -> Sample:
+        outcome = frame.get(self.roles["outcome"])
+        if not (self.keeps_numbers and _holds_numbers(outcome)):
+            table = self._table(frame, missing)
+            if table.event != self.event:
+                raise InputError(f"its event is {table.event!r}, not {self.event!r}")
+            return table.sample
+        # By chance an outcome may have one value, or two. It must not be taken for labels then.
+        numbers = _numbers(outcome)
+        stand_in = np.where(np.isfinite(numbers), np.arange(len(frame)), numbers)
+        table = self._table(frame.assign(**{outcome.name: stand_in}), missing)
+        Y = numbers[table.rows]
+        return replace(table.sample, Y=Y, binary_outcome=self.event is not None and _is_binary(Y))
+
+    def _table(self, frame: "pd.DataFrame", missing: str) -> "Table":
         table = _prepared(frame, self.roles, missing)
         if table.arms != self.arm_labels:
             raise InputError(f"its arms are {list(table.arms)}, not {list(self.arm_labels)}")
-        if table.event == self.event:
-            return table.sample
-        outcome = frame[table.roles.outcome]
-        if outcome.dtype.kind not in "iuf" or "time" in self.roles:
-            raise InputError(f"its event is {table.event!r}, not {self.event!r}")
-        # A count may by chance have two values, and is still a count.
-        numbers = outcome.to_numpy(float, na_value=float("nan"))[table.rows]
-        return replace(table.sample, Y=numbers, binary_outcome=False)
+        return table
+
+
+def _holds_numbers(column: Any) -> bool:
+    return hasattr(column, "dtype") and column.dtype.kind in "biuf"
+
+
+def _numbers(column: "pd.Series") -> np.ndarray:
+    return column.to_numpy(float, na_value=np.nan)
+
+
+def _is_binary(values: np.ndarray) -> bool:
+    return bool(np.all((values == 0) | (values == 1) | np.isnan(values)))
 
 
 def learn_reading(
@@ -77,7 +100,13 @@ def learn_reading(
             _prepared(frame, roles, "adjust", screen=True)
         except InputError as error:
             warnings.append(f"`sptmle estimate` would refuse its table. {error}")
-    return Reading(roles, table.arms, table.event, warnings, table.sample)
+    outcome = frame.get(roles["outcome"])
+    keeps_numbers = (
+        not roles.keys() & {"time", "event"}
+        and _holds_numbers(outcome)
+        and np.array_equal(_numbers(outcome)[table.rows], table.sample.Y, equal_nan=True)
+    )
+    return Reading(roles, table.arms, table.event, keeps_numbers, warnings, table.sample)
 
 
 def _prepared(

@@ -12,7 +12,7 @@ from sptmle.errors import EstimationError, InputError
 from sptmle.estimators.estimands import DEFINITIONS
 from sptmle.estimators.fits import NuisanceFits
 from sptmle.estimators.learners import LEARNERS
-from sptmle.estimators.records import Estimate
+from sptmle.estimators.records import Estimate, Sample
 from sptmle.estimators.settings import BASES, Settings
 from sptmle.estimators.tasks import Response
 from sptmle.study.context import Context
@@ -63,6 +63,8 @@ class BuiltIn(EstimatorEntry):
         if estimand not in DEFINITIONS:
             return None
         fits, settings = shared.fits(self.view), self.settings
+        if not _has_data_for(estimand, fits.sample):
+            return None
         subgroup = None if fits.sample.subgroups is None else 1
         culprit = "the basis" if self.recipes.keys() == {"basis"} else "the learner"
         try:
@@ -89,7 +91,8 @@ class BuiltIn(EstimatorEntry):
                 "it estimates none of the study's estimands. The built-in estimators know "
                 f"{', '.join([*DEFINITIONS, *ESTIMATED_AS])}: give a truth one of these names."
             )
-        for estimand in known:
+        # If the data suit none of them, the first one's refusal says why.
+        for estimand in [x for x in known if _has_data_for(x, sample)] or known:
             settings.estimator.require_data(sample, dgp.shape(n)[0], DEFINITIONS[estimand])
         fits, models = NuisanceFits(sample, seed=0).regressions, settings.estimator.models
         outcome = "basis" if "basis" in self.recipes else "outcome_model"
@@ -107,6 +110,11 @@ class BuiltIn(EstimatorEntry):
                 suppress(EstimationError),
             ):
                 model.learner.require_usable(task)
+
+
+def _has_data_for(estimand: str, sample: Sample) -> bool:
+    """A generated table may have a truth for `rmst`, and no `time` among its roles."""
+    return sample.times is not None or not DEFINITIONS[estimand].is_time
 
 
 def _settings(options: Mapping[str, Any], recipes: Mapping[str, Recipe | StackRecipe]) -> Settings:

@@ -12,7 +12,6 @@ from sptmle.study.estimators.base import EstimatorEntry
 from sptmle.study.estimators.built_in import read_built_in
 from sptmle.study.estimators.plugin import read_plugged_in
 
-Estimator = EstimatorEntry
 # By the key that marks each kind.
 _KINDS = {"analyse": read_analysis, "plugin": read_plugged_in}
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sptmle.errors import InputError, suggest
-from sptmle.reporting.measure_names import MEASURE_NAMES
+from sptmle.reporting.measures.performance import MEASURES
 from sptmle.study.dgps.kinds import KEYS as DGP_KEYS
 from sptmle.study.estimators.view import KEYS as VIEW_KEYS
 from sptmle.study.file.estimator_schema import estimator_schema
@@ -41,7 +41,7 @@ def schema() -> dict[str, Any]:
     whole["$defs"]["dgp"]["properties"] |= DGP_KEYS
     whole["$defs"] |= {
         "estimator": estimator,
-        "measure": {"enum": list(MEASURE_NAMES)},
+        "measure": {"enum": list(MEASURES)},
     }
     return whole
 

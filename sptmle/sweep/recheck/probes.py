@@ -9,7 +9,7 @@ import numpy as np
 
 from sptmle.study.config import Study
 from sptmle.study.dgps.base import DGP
-from sptmle.study.estimators.entries import Estimator
+from sptmle.study.estimators.base import EstimatorEntry
 from sptmle.study.failures import CRASHED, TIMED_OUT
 from sptmle.study.plugins.function import UserFunction
 from sptmle.sweep.store.blocks import StoredCell, read_cell
@@ -49,7 +49,7 @@ class Probe:
         return isinstance(self.cases[0], Cell)
 
 
-def subject_of(entry: DGP | Estimator) -> Subject:
+def subject_of(entry: DGP | EstimatorEntry) -> Subject:
     label = f"{'DGP' if isinstance(entry, DGP) else 'estimator'} {entry.name!r}"
     return Subject(entry.fingerprint, label, entry.plugins, entry.fingerprint)
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 from sptmle.errors import InputError
 from sptmle.study.config import Study
 from sptmle.study.dgps.base import DGP
-from sptmle.study.estimators.entries import Estimator
+from sptmle.study.estimators.base import EstimatorEntry
 from sptmle.sweep.recheck.comparison import Comparer
 from sptmle.sweep.store.cells import Batch, Cell, entries_of, whole_blocks
 from sptmle.sweep.store.numbers import first_difference
 
 
 def require_equal_twins(study: Study, comparer: Comparer) -> None:
-    first: dict[str, DGP | Estimator] = {}
+    first: dict[str, DGP | EstimatorEntry] = {}
     for entry in entries_of(study):
         twin = first.setdefault(entry.fingerprint, entry)
         if [each.folder for each in twin.plugins] != [each.folder for each in entry.plugins]:
@@ -25,7 +25,7 @@ def require_equal_twins(study: Study, comparer: Comparer) -> None:
                 )
 
 
-def _first_row(study: Study, entry: DGP | Estimator) -> Batch | Cell:
+def _first_row(study: Study, entry: DGP | EstimatorEntry) -> Batch | Cell:
     if isinstance(entry, DGP):
         study = replace(study, dgps=(entry,), estimators=study.estimators[:1])
     else:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from sptmle.study.look_ahead import looking_ahead
 from sptmle.study.replicate import Trial
 from sptmle.sweep.run.isolation import NO_STEP, Watch
 from sptmle.sweep.run.pauses import pauses_of
@@ -24,11 +25,13 @@ def run_steps(
     with pauses_of(watch):
         for plugin in plugins:
             plugin.load()
-    for place in range(first_place, len(batch.replicates)):
+    estimators, left = [each for _, each, _ in estimates], batch.replicates[first_place:]
+    replicates = looking_ahead(cell.seed, cell.dgp, cell.n, left, estimators, cell.timeout)
+    for place, replicate in enumerate(replicates, first_place):
         position.step, *steps = steps_of(batch, place)
         if done.issuperset(steps):
             continue
-        trial = Trial(cell.seed, cell.dgp, cell.n, batch.replicates[place])
+        trial = Trial(cell.seed, cell.dgp, cell.n, replicate)
         paused_before = position.paused_seconds
         for step, estimate in zip(steps, estimates, strict=True):
             if step not in done:

@@ -6,17 +6,19 @@ import threading
 from functools import cache
 from typing import Any
 
+from sptmle.study.pauses import stoppers
 from sptmle.sweep.run.isolation import Watch
 
 
 class _Pauses:
-    """A context in which the clock stands still. Imports and Numba's compiler enter it."""
+    """A context in which the clock stands still. Imports, Numba and starting R enter it."""
 
     def __init__(self, watch: Watch) -> None:
         self._watch, self._depth, self._hears_numba = watch, 0, False
         self._thread, self._import = threading.get_ident(), builtins.__import__
         vars(builtins)["__import__"] = self._import_in_a_pause
         self._listen_to_numba()
+        stoppers.append(self)
 
     def __enter__(self) -> None:
         if threading.get_ident() == self._thread:

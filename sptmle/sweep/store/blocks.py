@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 
 from sptmle.atomic import atomic_path
 from sptmle.errors import InputError
-from sptmle.study.estimators.entries import Estimator
+from sptmle.study.estimators.base import EstimatorEntry
 from sptmle.study.failures import TIMED_OUT
 from sptmle.study.plugins.function import plugins_in
 from sptmle.study.rows import stacked
@@ -52,7 +52,7 @@ class StoredBlock:
     # For each row, whether it stands under the cell's timeout.
     counts: np.ndarray
 
-    def is_current_for(self, cell: Cell, estimator: Estimator) -> bool:
+    def is_current_for(self, cell: Cell, estimator: EstimatorEntry) -> bool:
         keys = cell.dgp.fingerprint, estimator.fingerprint
         return (
             estimator.fingerprint in self.fingerprints
@@ -186,7 +186,7 @@ def read_cell(results: Path, wanted: Block) -> StoredCell:
 
 
 def _fill(
-    positions: np.ndarray, wanted: Block, block: StoredBlock, estimator: Estimator, offset: int
+    positions: np.ndarray, wanted: Block, block: StoredBlock, estimator: EstimatorEntry, offset: int
 ) -> bool:
     """Point an estimator's empty positions at the block's rows; say if it had any for them."""
     shared = np.arange(

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sptmle.study.config import Study
 from sptmle.study.dgps.base import DGP
-from sptmle.study.estimators.entries import Estimator
+from sptmle.study.estimators.base import EstimatorEntry
 from sptmle.study.plugins.function import UserFunction, plugins_in
 from sptmle.sweep.store.revisions import Tokens, stored_tokens
 from sptmle.sweep.store.versions import digest
@@ -52,7 +52,7 @@ class Block:
 
     cell: Cell
     replicates: range
-    estimators: tuple[Estimator, ...]
+    estimators: tuple[EstimatorEntry, ...]
 
     @property
     def fingerprints(self) -> list[str]:
@@ -80,7 +80,7 @@ class Batch:
         return self.blocks[0].replicates
 
     @cached_property
-    def estimates(self) -> list[tuple[str, Estimator, str | None]]:
+    def estimates(self) -> list[tuple[str, EstimatorEntry, str | None]]:
         """The estimand, the estimator and the arm of each row of a replicate."""
         return [
             (block.cell.estimand, estimator, block.cell.arm)
@@ -119,7 +119,7 @@ def whole_blocks(study: Study, tokens: Tokens | None = None) -> Iterator[Block]:
         yield from batch.blocks
 
 
-def entries_of(study: Study) -> list[DGP | Estimator]:
+def entries_of(study: Study) -> list[DGP | EstimatorEntry]:
     return [*study.dgps, *study.estimators]
 
 
