@@ -21,16 +21,24 @@ class Entry(NamedTuple):
         return f"{self.value} ({self.mcse})" if self.mcse else self.value
 
 
-def column_entries(column: Sequence[tuple[float, float]], decimals: int | None) -> list[Entry]:
-    """Values and their SEs with the same decimals: by default, as many as show each SE."""
-    if decimals is None:
-        # An SE of a millionth of its value is rounding error, or as good as none.
-        scales = [mcse for value, mcse in column if 1e-6 * abs(value) < mcse < 1e300]
-        scales = scales or [abs(value) / 100 for value, _ in column if 1e-300 < abs(value) < 1e300]
-        needs = sorted(-floor(log10(scale / 0.8)) for scale in scales) or [0]
-        # One very precise value does not set the decimals of all.
-        decimals = max(min(needs[-1], needs[len(needs) // 2] + 1), 0)
+def column_entries(column: Sequence[tuple[float, float]], kind: str = "linear") -> list[Entry]:
+    """Values and their SEs, all with the same decimals. `kind` is that of the measure's axis."""
+    decimals = 3 if kind == "share" else _decimals(column, is_positive=kind == "log")
     return [_entry(value, mcse, decimals) for value, mcse in column]
+
+
+def _decimals(column: Sequence[tuple[float, float]], is_positive: bool) -> int:
+    """As many as show a digit of each SE."""
+    sizes = [abs(value) for value, _ in column if 1e-300 < abs(value) < 1e300]
+    # An SE of a millionth of its value is rounding error, or as good as none.
+    errors = [mcse for value, mcse in column if 1e-6 * abs(value) + 1e-300 < mcse < 1e300]
+    needs = sorted(-floor(log10(each / 0.8)) for each in errors or [size / 100 for size in sizes])
+    # One very precise value does not set the decimals of all.
+    decimals = min(needs[-1], needs[len(needs) // 2] + 1) if needs else 0
+    if is_positive and sizes:
+        # Of a width or an SE, however precise, a reader wants three or four digits.
+        decimals = min(decimals, max(2 - floor(log10(min(sizes))), 3 - floor(log10(max(sizes)))))
+    return max(decimals, 0)
 
 
 def _entry(value: float, mcse: float, decimals: int) -> Entry:

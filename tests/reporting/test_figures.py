@@ -209,7 +209,7 @@ def test_the_figure_plots_against_a_chosen_parameter(generate, values, ticks, or
     results = generate(dgps=[*grid(values, [0]), "other"], figure={"x": "strength"})
     curves, other = strips_of(results)
     # The DGP without that parameter is not lost.
-    assert (curves.title, other.title) == ("grid, shift = 0, n = 50", "other, n = 50")
+    assert (curves.title, other.title) == ("grid, shift = 0", "other")
     assert texts(curves.panels[0].marks())[:3] == ticks
     biases = [row["bias"] for row in summarised(results)[0] if row["estimator"] == "tmle"]
     assert dots(curves.panels[0])[:3] == pytest.approx([biases[place] for place in order])

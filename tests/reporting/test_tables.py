@@ -248,7 +248,7 @@ def test_wide_and_long_latex_tables_stay_on_the_page(generate):
     ],
 )
 def test_a_column_has_the_decimals_that_show_its_monte_carlo_errors(column, texts):
-    assert list(map(str, column_entries(column, None))) == texts
+    assert list(map(str, column_entries(column))) == texts
 
 
 def test_the_terminal_table_is_plain_text_and_says_what_it_leaves_out(generate, monkeypatch):

@@ -75,7 +75,7 @@ def _spaced(ticks: list[tuple[float, str]], length: float) -> list[tuple[float, 
         zero = next((place for place, (_, text) in enumerate(ticks) if text == "0"), 0)
         kept = ticks[zero % step :: step]
         if all(
-            (right - left) * length > text_width(one + other, TICK_SIZE) / 2 + 3
+            (right - left) * length > text_width(one + other, TICK_SIZE) / 2 + 4.5
             for (left, one), (right, other) in pairwise(kept)
         ):
             return kept
@@ -242,6 +242,8 @@ class Panel:
             if not self.is_upright:
                 # Its line tells whose it is, and a marker might be read against the axis.
                 text = text[1:] + text[0] if is_above else text
+                inner = x + text_width(text, TICK_SIZE) * (-1 if is_above else 1)
+                yield Lines([[(x, y), (inner, y)]], "#ffffff", TICK_SIZE)
                 yield Label((x, y), text, "end" if is_above else "start", TICK_SIZE, colour)
                 continue
             length, taken = 6 + text_width(text, _EDGE_SIZE), ends[is_above]

@@ -58,6 +58,7 @@ def sheet(pages: Sequence[list[Band]], layout: Layout, note: str = "") -> Drawin
         for part in (_legend([s for band in page for s in band], layout, width), *map(_band, page))
     ]
     caption = layout.study.caption(*dict.fromkeys(strip.estimand for strip in strips))
+    caption += f"; n = {layout.study.sample_sizes[0]}" * (len(layout.study.sample_sizes) == 1)
     key = layout.legible(f"{caption}. {key_to_panels(strips, layout.study)} {note}")
     lines = wrapped(key, width - 2 * _MARGIN, _KEY_SIZE)
     footer = Drawing(width, 7.5 * len(lines) + 5)

@@ -52,9 +52,8 @@ def main_slices(rows: list[Row], study: StudyRecord) -> list[Slice]:
         for n, at_size in sorted(group_by(own, "n").items()):
             axis = category_axis([row["estimator"] for row in at_size])
             placed = [row | {"x": place} for place, row in enumerate(at_size)]
-            slices.append(
-                Slice(study.title(named, f"n = {n}"), target.estimand, None, axis, placed)
-            )
+            title = study.title(named, *_size(n, study))
+            slices.append(Slice(title, target.estimand, None, axis, placed))
     return _by_estimand(slices, study)
 
 
@@ -72,6 +71,11 @@ def parameter_slices(rows: list[Row], study: StudyRecord) -> tuple[list[Slice], 
     return _by_estimand(slices, study), total - len(slices)
 
 
+def _size(n: int, study: StudyRecord) -> list[str]:
+    """A study's only sample size is stated once, in its caption."""
+    return [f"n = {n}"] * (len(study.sample_sizes) > 1)
+
+
 def _by_estimand(slices: list[Slice], study: StudyRecord) -> list[Slice]:
     return sorted(slices, key=lambda each: list(study.estimands).index(each.estimand))
 
@@ -85,8 +89,8 @@ def _along_parameter(rows: list[Row], study: StudyRecord, name: str) -> list[Sli
     for row in rows:
         dgp = study.dgps[row["dgp"]]
         if name in dgp["parameters"]:
-            held = [*dgp["parameters"].items(), ("n", row["n"])]
-            settings = tuple(f"{key} = {parameter_text(v)}" for key, v in held if key != name)
+            held = [f"{k} = {parameter_text(v)}" for k, v in dgp["parameters"].items() if k != name]
+            settings = (*held, *_size(row["n"], study))
             target = Target.of(row)._replace(dgp=dgp["family"])
             groups.setdefault((target, settings), []).append(row | {"x": dgp["parameters"][name]})
     slices = []

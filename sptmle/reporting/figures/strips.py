@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from math import ceil
 
 from sptmle.reporting.figures.drawing import (
     Drawing,
@@ -26,7 +27,7 @@ _CURVE_MARGIN = 31
 # Of a panel of dots, with the gap before it.
 _DOT_WIDTHS = (68, 160)
 _DOT_GAP = 12
-_NAMES_WIDTH = 135
+_NAMES_WIDTHS = (135, 180, 230)
 _MOST_ACROSS = 3
 
 
@@ -107,8 +108,19 @@ class Layout:
         return _Curves(columns, min(room / columns, widest))
 
     def _dots(self, slices: Sequence[Slice], measures: Sequence[str]) -> "_Dots":
+        """Long names and panels compete for the width. The least tall outcome wins."""
+        return min(
+            (self._dots_beside(width, slices, measures) for width in _NAMES_WIDTHS),
+            key=lambda dots: (
+                (dots.plot_size(slices[0])[1] + 30) * ceil(len(measures) / dots.columns)
+            ),
+        )
+
+    def _dots_beside(
+        self, width: float, slices: Sequence[Slice], measures: Sequence[str]
+    ) -> "_Dots":
         names = {
-            name: wrapped(shorten(self.legible(spaced_name(name)), 100), _NAMES_WIDTH)
+            name: wrapped(shorten(self.legible(spaced_name(name)), 100), width)
             for name in {name for each in slices for name in each.x_axis.names}
         }
         margin = 6 + max(text_width(line) for lines in names.values() for line in lines)
@@ -193,4 +205,4 @@ def key_to_panels(strips: Sequence[Strip], study: StudyRecord) -> str:
     ]
     rows = [row for strip in strips for row in strip.panels[0].slice.rows]
     measures = list(dict.fromkeys(panel.measure for panel in panels))
-    return " ".join([*key, *caveats.sentences(rows, measures, study)])
+    return " ".join([*key, *caveats.sentences(rows, measures, study, spaced_name)])

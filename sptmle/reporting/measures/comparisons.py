@@ -11,13 +11,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from sptmle.reporting.measures.monte_carlo import (
-    Statistic,
-    mean,
-    squared_deviations,
-    variance,
-    variance_mcse,
-)
+from sptmle.reporting.measures.monte_carlo import Statistic, mean, variance, variance_mcse
 from sptmle.reporting.measures.performance import MEASURES, Terms, mse, se_ratio
 from sptmle.reporting.measures.replicates import Replicates
 
@@ -38,15 +32,15 @@ def _of_terms(terms: Terms, first: Replicates, second: Replicates) -> Statistic:
 
 
 def _variance(first: Replicates, second: Replicates) -> Statistic:
-    one, other = first.aligned, second.aligned
-    terms = squared_deviations(one) - squared_deviations(other)
+    one, other = first.squared_deviations, second.squared_deviations
+    terms = one - other
     return Statistic(variance(one).value - variance(other).value, variance_mcse(terms))
 
 
 def _empirical_se(first: Replicates, second: Replicates) -> Statistic:
-    one, other = first.aligned, second.aligned
+    one, other = first.squared_deviations, second.squared_deviations
     value = np.sqrt(variance(one).value) - np.sqrt(variance(other).value)
-    terms = _root_influence(squared_deviations(one)) - _root_influence(squared_deviations(other))
+    terms = _root_influence(one) - _root_influence(other)
     return Statistic(value, variance_mcse(terms))
 
 
@@ -58,7 +52,7 @@ def _rmse(first: Replicates, second: Replicates) -> Statistic:
 
 def _root_influence(squares: np.ndarray) -> np.ndarray:
     """The terms whose spread gives the SE of the root of the mean of `squares`."""
-    return squares / (2 * np.sqrt(mean(squares).value) or 1)
+    return squares / (2 * np.sqrt(squares.sum() / max(len(squares), 1)) or 1)
 
 
 def _absolute_bias(first: Replicates, second: Replicates) -> Statistic:
@@ -90,7 +84,7 @@ def _se_ratio(first: Replicates, second: Replicates) -> Statistic:
 
 
 def _log_se_ratio_influence(each: Replicates) -> np.ndarray:
-    model, empirical = each.se**2, squared_deviations(each.aligned)
+    model, empirical = each.se**2, each.squared_deviations
     return (model / model.mean() - empirical / empirical.mean()) / 2
 
 

@@ -20,7 +20,10 @@ class Statistic(NamedTuple):
 def mean(values: np.ndarray) -> Statistic:
     if len(values) < 2:
         return Statistic(values[0]) if len(values) else Statistic()
-    return Statistic(values.mean(), values.std(ddof=1) / np.sqrt(len(values)))
+    # NumPy's own mean and std give the same bits, but their checks take longer than the sums.
+    average = np.add.reduce(values) / len(values)
+    squares = np.add.reduce(np.square(values - average))
+    return Statistic(average, sqrt(squares / (len(values) - 1)) / sqrt(len(values)))
 
 
 def proportion(hits: np.ndarray) -> Statistic:
@@ -42,26 +45,18 @@ def median(values: np.ndarray) -> Statistic:
     return Statistic(middle, (high - low) / (2 * reach) * share_sd)
 
 
-def variance(values: np.ndarray) -> Statistic:
-    """The standard error assumes normal values, as that of rsimsum's empirical SE does."""
-    if len(values) < 2:
+def variance(squares: np.ndarray) -> Statistic:
+    """From the squared deviations. The SE assumes normal values, as rsimsum's does."""
+    if len(squares) < 2:
         return Statistic()
-    value = squared_deviations(values).sum() / (len(values) - 1)
-    return Statistic(value, value * np.sqrt(2 / (len(values) - 1)))
+    value = squares.sum() / (len(squares) - 1)
+    return Statistic(value, value * sqrt(2 / (len(squares) - 1)))
 
 
 def root(statistic: Statistic) -> Statistic:
     """By the delta method."""
     value = np.sqrt(statistic.value)
     return Statistic(value, statistic.mcse / (2 * value) if value else statistic.mcse)
-
-
-def squared_deviations(values: np.ndarray) -> np.ndarray:
-    if len(values) == 0:
-        return values
-    # Shifting first makes the deviations of equal values exactly zero.
-    shifted = values - values[0]
-    return (shifted - shifted.mean()) ** 2
 
 
 def variance_mcse(terms: np.ndarray) -> float:

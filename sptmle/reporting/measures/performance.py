@@ -12,12 +12,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from sptmle.reporting.measures import monte_carlo
-from sptmle.reporting.measures.monte_carlo import (
-    Statistic,
-    known,
-    squared_deviations,
-    variance_mcse,
-)
+from sptmle.reporting.measures.monte_carlo import Statistic, known, variance_mcse
 from sptmle.reporting.measures.replicates import Replicates, pair_up
 
 WANTED_COVERAGE_MCSE = 0.005
@@ -125,7 +120,7 @@ def relative_bias(each: Replicates) -> Statistic:
 
 @_measure("Variance", "log", _BOUND)
 def variance(each: Replicates) -> Statistic:
-    return monte_carlo.variance(each.aligned)
+    return monte_carlo.variance(each.squared_deviations)
 
 
 @_measure("Empirical SE", "log", _ROOT_BOUND)
@@ -175,7 +170,7 @@ def ci_width(each: Replicates) -> np.ndarray:
     note="The SE ratio is the root mean squared SE over the empirical SE.",
 )
 def se_ratio(each: Replicates) -> Statistic:
-    each = each.with_se
+    each = each.take(~np.isnan(each.se))
     empirical = variance(each).value
     if not empirical > 0:
         return Statistic()
@@ -254,13 +249,13 @@ def relative_efficiency(each: Replicates) -> Statistic:
     note="The median SE ratio is the median SE over the empirical SE.",
 )
 def median_se_ratio(each: Replicates) -> Statistic:
-    each = each.with_se
+    each = each.take(~np.isnan(each.se))
     empirical = variance(each).value
     if not empirical > 0:
         return Statistic()
     typical = monte_carlo.median(each.se)
     of_median = np.sign(each.se - typical.value) * typical.mcse * sqrt(len(each))
-    of_spread = typical.value * squared_deviations(each.aligned) / (2 * empirical)
+    of_spread = typical.value * each.squared_deviations / (2 * empirical)
     sd = sqrt(empirical)
     return Statistic(typical.value / sd, variance_mcse(of_median - of_spread) / sd)
 
@@ -281,7 +276,7 @@ def mcse_of(row: Mapping[str, Any], measure: str) -> float:
 
 
 def _robust_variance_mcse(each: Replicates) -> float:
-    return variance_mcse(squared_deviations(each.aligned))
+    return variance_mcse(each.squared_deviations)
 
 
 def replicates_needed(successes: Replicates, replicates: int) -> float:

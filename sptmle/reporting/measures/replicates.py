@@ -39,12 +39,13 @@ class Replicates:
         return self.estimate - self.truth
 
     @cached_property
-    def aligned(self) -> np.ndarray:
-        """The estimates as if all had one truth, so that their spread is that of the errors.
-
-        With a truth that is fixed, or unknown, they are exactly the estimates.
-        """
-        return self.estimate - np.nan_to_num(self.truth - self.truth[:1])
+    def squared_deviations(self) -> np.ndarray:
+        """Of the errors from their mean. With a fixed truth they are those of the estimates."""
+        # Leaving out the first truth keeps them known when the truth is not.
+        values = self.estimate - np.nan_to_num(self.truth - self.truth[:1])
+        # Shifting first makes the deviations of equal values exactly zero.
+        shifted = values - values[:1]
+        return (shifted - shifted.sum() / max(len(self), 1)) ** 2
 
     @cached_property
     def has_interval(self) -> np.ndarray:
@@ -54,11 +55,9 @@ class Replicates:
     def covers(self) -> np.ndarray:
         return (self.ci_low <= self.truth) & (self.truth <= self.ci_high)
 
-    @cached_property
-    def with_se(self) -> "Replicates":
-        return self.take(~np.isnan(self.se))
-
     def take(self, rows: np.ndarray) -> "Replicates":
+        if rows.dtype == bool and rows.all():
+            return self
         taken: dict[str, Any] = {name: getattr(self, name)[rows] for name in ("number", *COLUMNS)}
         return replace(self, **taken)
 

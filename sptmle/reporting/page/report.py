@@ -47,8 +47,8 @@ MAX_DETAILED_RUNS = 1_200
 MAX_COMPARISONS = 10_000
 MAX_DOWNLOAD_BYTES = 1_000_000
 
-# In the drawings' points, each of which is about 1.65 pixels on a desktop.
-_WIDTH = 720
+# In the drawings' points, each of which is about 1.8 pixels on a desktop.
+_WIDTH = 660
 _DOWNLOADS = ("performance.csv", "performance.md", "performance.tex", "comparisons.csv")
 _COMPARED = ("bias", "abs_bias", "variance", "mse", "coverage", "se_ratio")
 _EFFICIENCY = ("variance_to_bound", "se_ratio", "ci_width")

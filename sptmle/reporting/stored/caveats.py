@@ -41,10 +41,11 @@ def sentences(
         for name, method in study.true_methods.items()
         if any(row["estimator"] == name for row in rows)
     ]
-    dgps = len(group_by(rows, "dgp"))
-    if own := list(group_by(filter(has_own_truths, rows), "dgp")):
-        where = f" in {_listed(own, typeset)}" * (len(own) < dgps)
-        notes.append(f"Each replicate{where} is scored against its own truth.")
+    for estimand, own in group_by(rows, "estimand").items():
+        if varied := list(group_by(filter(has_own_truths, own), "dgp")):
+            where = f" in {_listed(varied, typeset)}" * (len(varied) < len(group_by(own, "dgp")))
+            where += f" for {typeset(estimand)}" * (len(own) < len(rows))
+            notes.append(f"Each replicate is scored against its own truth{where}.")
     if imprecise := list(group_by((row for row in rows if is_imprecise(row, study)), "dgp")):
         notes.append(f"The truth is imprecise for {_listed(imprecise, typeset)}.")
     return list(filter(None, notes))

@@ -50,7 +50,7 @@ def latex_text(text: str) -> str:
 def latex_name(name: str) -> str:
     """A DGP's or an estimator's name: `g[beta=-1,drop=W1]` becomes g (β = -1, drop = W₁)."""
     family, settings = grid_member(name)
-    typeset = ", ".join(f"{_key(key)}~=~{_value(value)}" for key, value in settings)
+    typeset = ", ".join(f"{latex_key(key)}~=~{latex_value(value)}" for key, value in settings)
     return f"{_words(family)} ({typeset})" if settings else _words(name)
 
 
@@ -81,9 +81,9 @@ def _symbol(letter: str) -> str:
     return f"\\{letter}" if letter in _GREEK else letter
 
 
-def _key(key: str) -> str:
+def latex_key(key: str) -> str:
     return f"${_symbol(key)}$" if re.fullmatch(_LETTER, key) else _words(key)
 
 
-def _value(value: str) -> str:
+def latex_value(value: str) -> str:
     return latex_numbers(value) if _NUMBER.fullmatch(value) else _words(value)

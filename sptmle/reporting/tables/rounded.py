@@ -81,6 +81,6 @@ def with_entries(rows: list[Row], measures: Sequence[str], suffix: str = "") -> 
 
 
 def _column(rows: list[Row], name: str, suffix: str) -> list[Entry]:
-    is_share = name in MEASURES and MEASURES[name].axis == "share"
     pairs = [(row[name + suffix], mcse_of(row, name + suffix)) for row in rows]
-    return column_entries(pairs, 3 if is_share else None)
+    kind = MEASURES[name].axis if name in MEASURES else "linear"
+    return column_entries(pairs, "linear" if suffix and kind == "log" else kind)
