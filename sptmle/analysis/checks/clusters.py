@@ -8,9 +8,10 @@ from scipy.special import fdtrc
 
 from sptmle.analysis.checks.evidence import Evidence, Finding
 from sptmle.analysis.checks.least_squares import residuals, standardised, within
+from sptmle.groups import crossed
 from sptmle.tables import Column
 from sptmle.tables.columns.identifiers import has_group_name, has_id_name
-from sptmle.tables.roles.sampling import crossed, is_constant_within
+from sptmle.tables.roles.sampling import is_constant_within
 from sptmle.tables.wording import quoted, setting
 
 _LEVEL = 0.01

@@ -7,9 +7,9 @@ from math import prod
 import numpy as np
 
 from sptmle.analysis.checks.evidence import Evidence, Finding
+from sptmle.groups import crossed
 from sptmle.tables.columns.cells import words_of
 from sptmle.tables.columns.identifiers import are_whole
-from sptmle.tables.roles.sampling import crossed
 from sptmle.tables.wording import quoted, setting
 
 _COUNT_NAME = re.compile(

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from sptmle.analysis.checks.evidence import Evidence, Finding
+from sptmle.groups import crossed
 from sptmle.tables import Column
 from sptmle.tables.columns.identifiers import are_whole, has_group_name, has_id_name
-from sptmle.tables.roles.sampling import crossed, is_constant_within
+from sptmle.tables.roles.sampling import is_constant_within
 from sptmle.tables.wording import quoted, setting
 
 _LEAST_GROUPS = 8

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from sptmle.errors import InputError
+from sptmle.groups import crossed
 from sptmle.tables import limits
 from sptmle.tables.columns.column import Column
 from sptmle.tables.covariates.encoding import warn_of_spellings
@@ -64,15 +65,6 @@ def _require_amounts(column: Column, noun: str, definition: str) -> None:
         )
     if not (column.values > 0).any():
         raise InputError(f"{subject} are all 0. Name a column of positive {noun}.")
-
-
-def crossed(*groupings: np.ndarray) -> np.ndarray:
-    """A number from 0 for each combination of values that occurs, in the order of the values."""
-    numbers = np.zeros(len(groupings[0]), dtype=np.intp)
-    for values in groupings:
-        distinct, positions = np.unique(values, return_inverse=True)
-        numbers = np.unique(numbers * len(distinct) + positions, return_inverse=True)[1]
-    return numbers
 
 
 def is_constant_within(groups: np.ndarray, values: np.ndarray) -> bool:
