@@ -1,6 +1,7 @@
 """An estimand's value at a method's solution, or the reason why these data admit none."""
 
 from dataclasses import dataclass, replace
+from statistics import median
 from typing import Self
 
 import numpy as np
@@ -28,6 +29,8 @@ class Effect:
     value: float
     # Its derivative in each arm's mean on the unit scale.
     gradient: np.ndarray
+    # With repeated cross-fitting, the value is the median of these. The rest is the nearest's.
+    splits: tuple["Effect", ...] = ()
 
     @classmethod
     def of(cls, method: Method, solution: Solution, estimand: Estimand, arm: int) -> Self:
@@ -43,10 +46,13 @@ class Effect:
     def problem(self) -> Problem:
         return self.solution.problem
 
-    def of_arm(self, arm: int) -> Self:
+    def of_arm(self, arm: int) -> "Effect":
         """An arm's own mean in the same solution, and so over the same population."""
         mean = replace(DEFINITIONS["mean1" if arm else "mean0"], is_time=self.estimand.is_time)
-        return self.of(self.method, self.solution, mean, arm or self.arm)
+        splits = self.splits or (self,)
+        return median_effect(
+            [self.of(self.method, x.solution, mean, arm or self.arm) for x in splits]
+        )
 
     def influence_values(self) -> np.ndarray:
         """One for each row of the sample. To first order, their mean is the value's error."""
@@ -57,6 +63,14 @@ class Effect:
         problem = self.problem
         again = solve(problem.fits.resample(number), problem.means, self.method, problem.models)
         return self.of(self.method, again, self.estimand, self.arm)
+
+
+def median_effect(splits: list[Effect]) -> Effect:
+    if len(splits) == 1:
+        return splits[0]
+    value = median(split.value for split in splits)
+    nearest = min(splits, key=lambda split: abs(split.value - value))
+    return replace(nearest, value=value, splits=tuple(splits))
 
 
 def solve(fits: Regressions, means: Means, method: Method, models: Models) -> Solution:

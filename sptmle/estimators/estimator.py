@@ -11,9 +11,14 @@ from sptmle.estimators.variances.base import Variance
 
 class Estimator(NamedTuple):
     method: Method
-    models: Models
+    # One for each repeat of cross-fitting. They differ only in their folds.
+    splits: tuple[Models, ...]
     variance: Variance
     level: float = 0.95
+
+    @property
+    def models(self) -> Models:
+        return self.splits[0]
 
     def require_data(self, sample: Sample, n: int, estimand: Estimand) -> None:
         """Raise InputError if it cannot serve the estimand on n rows like these."""

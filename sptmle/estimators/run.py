@@ -1,6 +1,7 @@
 """One estimator on one sample: the path that studies and users' data share."""
 
 from dataclasses import replace
+from functools import partial
 from math import isfinite, nan
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy.special import stdtr, stdtrit
 
 from sptmle.errors import EstimationError
 from sptmle.estimators.diagnostics import diagnose
-from sptmle.estimators.effects import Effect, solve
+from sptmle.estimators.effects import Effect, median_effect, solve
 from sptmle.estimators.estimands import DEFINITIONS, Estimand
 from sptmle.estimators.estimator import Estimator
 from sptmle.estimators.fits import NuisanceFits
@@ -31,11 +32,13 @@ def find_effect(
     subgroup: int | None = None,
 ) -> Effect:
     """Arms, estimands of the same means, and estimators but for their variance share a solution."""
-    method, models, data = estimator.method, estimator.models, fits.data
+    method, data, effects = estimator.method, fits.data, []
     estimator.require_data(data.sample, data.n, estimand)
-    question = estimand.means(data.arm_count, subgroup), method, models
-    solution = fits.solutions.once(question, lambda: solve(fits.regressions, *question))
-    return Effect.of(method, solution, estimand, arm)
+    for models in estimator.splits:
+        question = estimand.means(data.arm_count, subgroup), method, models
+        solution = fits.solutions.once(question, partial(solve, fits.regressions, *question))
+        effects.append(Effect.of(method, solution, estimand, arm))
+    return median_effect(effects)
 
 
 def infer(effect: Effect, estimator: Estimator) -> Estimate:

@@ -70,6 +70,33 @@ def test_second_order_tmle_solves_both_scores(solve, simulate, binary, smooth_on
     assert np.abs(scores(first_order)).max() > 1e-4
 
 
+def test_the_cross_validated_bandwidth_has_the_least_leave_one_out_error(run, simulate):
+    sample = simulate(0, 300).sample
+    A = 1.0 * (np.random.default_rng(0).random(300) < 0.5 + 0.45 * np.sin(9 * sample.W[:, 0]))
+    sample, choices = replace(sample, A=A), [4, 2, 1, 0.5, 0.25, 0.125]
+
+    def error(multiple):
+        points = sample.W / (multiple * sample.W.std(axis=0) * 300 ** (-1 / 6))
+        kernel = np.exp(-((points[:, None] - points) ** 2).sum(axis=2) / 2) * (1 - np.eye(300))
+        return np.sum((A - kernel @ A / kernel.sum(axis=1)) ** 2)
+
+    best = min(choices, key=error)
+    assert best < 1
+    chosen, named = (run(sample, "tmle2", outcome_model="glm", bandwidth=b) for b in ("cv", best))
+    assert chosen.estimate == named.estimate
+
+
+def test_kdpe_chooses_a_short_kernel_for_what_its_fit_misses(run, simulate):
+    sample = simulate(0, 300).sample
+    Y = 1.0 * (np.random.default_rng(0).random(300) < 0.5 + 0.45 * np.sin(9 * sample.W[:, 0]))
+    options = {"outcome_model": "glm", "variance": "none"}
+    chosen, *short = (
+        run(replace(sample, Y=Y), "kdpe", bandwidth=b, **options).estimate
+        for b in ("cv", 0.25, 0.125)
+    )
+    assert chosen in short
+
+
 def test_a_kdpe_update_is_the_penalized_maximum_in_the_centred_kernels_span(solve, simulate):
     """Worked on every (w, a, y), with the kernel and the density written out in full."""
     sample, penalty = simulate(0, 40).sample, 3

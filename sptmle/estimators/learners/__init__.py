@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from sptmle.estimators.learners.additive import Additive
 from sptmle.estimators.learners.auto import Auto
 from sptmle.estimators.learners.base import Learner
 from sptmle.estimators.learners.hal import Hal
@@ -14,6 +15,7 @@ LEARNERS: dict[str, Callable[..., Learner]] = {
     "auto": Auto,
     "hal": Hal,
     "glm": MainTerms,
+    "gam": Additive,
     "oracle": FromOracle,
     "stack": default_stack,
 }

@@ -14,9 +14,11 @@ from sptmle.estimators.tasks import Stream, Task
 class CrossFitted(HeldOut):
     learner: Learner
     folds: int
+    # Which of several splits into folds it is.
+    split: int = 0
 
     def fit(self, task: Task) -> Fit:
-        fold = fold_numbers(task, self.folds)
+        fold = fold_numbers(task, self.folds, self.split)
         means, logits = np.empty((2, task.query_count, len(task.test)))
         for number in np.unique(fold[task.test]):
             held_out = fold[task.test] == number
@@ -39,9 +41,10 @@ def held_out(learner: Learner) -> Learner:
     return learner if isinstance(learner, HeldOut) else CrossFitted(learner, folds=5)
 
 
-def fold_numbers(task: Task, folds: int) -> np.ndarray:
+def fold_numbers(task: Task, folds: int, split: int = 0) -> np.ndarray:
     """Each row's fold. All of a sample's fits share the folds, in which the arms are balanced."""
-    data, rng = task.data, np.random.default_rng([task.seed, Stream.CROSS_FITTING])
+    stream = [task.seed, Stream.CROSS_FITTING]
+    data, rng = task.data, np.random.default_rng([*stream, split] if split else stream)
     fold, strata = np.empty(data.n, int), 2 * data.A + data.observed
     splits = data.design.splits(np.arange(data.n), strata, folds, True, rng)
     for number, (_, rows) in enumerate(splits):

@@ -7,6 +7,7 @@ of k, and p <- (1 + h) p is Q <- Q + f Q (1 - Q).
 """
 
 from dataclasses import dataclass
+from functools import partial
 from math import e, inf, sqrt
 
 import numpy as np
@@ -17,14 +18,16 @@ from sptmle.errors import InputError, require_between, require_whole
 from sptmle.estimators.estimands import Estimand
 from sptmle.estimators.fits import columns_of
 from sptmle.estimators.methods.base import Solution, TwoArmMethod, efficient_solution
-from sptmle.estimators.methods.kernels import gaussian_kernel, require_rows
+from sptmle.estimators.methods.kernels import bandwidths, gaussian_kernel, require_rows
 from sptmle.estimators.predictions import Predictions
 from sptmle.estimators.problem import Problem
 from sptmle.estimators.records import Sample
 from sptmle.estimators.scores import Progress
+from sptmle.estimators.tasks import Response
 
 MOST_ROWS = 2000
 DENSITY_BOUND = 0.001
+_FOLDS = 5
 _NEWTON_STEPS = 50
 _NEWTON_TOLERANCE = 1e-10
 
@@ -33,8 +36,8 @@ _NEWTON_TOLERANCE = 1e-10
 class KDPE(TwoArmMethod):
     # Each update maximizes the log-likelihood less penalty / 2 times the squared norm of h.
     penalty: float = 1.0
-    # The kernel's length, with each covariate on [0, 1].
-    bandwidth: float = 1.0
+    # The kernel's length, with each covariate on [0, 1], or "cv" to cross-validate it.
+    bandwidth: float | str = 1.0
     # It stops when Q moves by less than this multiple of 1 / (sqrt(n) ln n), in root mean square.
     tolerance: float = 1.0
     max_steps: int = 100
@@ -42,8 +45,9 @@ class KDPE(TwoArmMethod):
     description = "kernel debiased plug-in estimation (KDPE)"
 
     def __post_init__(self) -> None:
-        for name in "penalty", "bandwidth", "tolerance":
+        for name in "penalty", "tolerance":
             require_between(name, getattr(self, name), 0, inf)
+        bandwidths(self.bandwidth)
         require_whole("max_steps", self.max_steps, 1)
 
     def require_data(self, sample: Sample, n: int, estimand: Estimand) -> None:
@@ -54,7 +58,11 @@ class KDPE(TwoArmMethod):
 
     def solve(self, problem: Problem) -> Solution:
         data, initial = problem.data, problem.outcome.predictions
-        rows, by_arm = data.observed, self.kernel(problem)
+        choices = bandwidths(self.bandwidth)
+        bandwidth = (
+            min(choices, key=partial(self.held_out_error, problem)) if choices[1:] else choices[0]
+        )
+        rows, by_arm = data.observed, self.kernel(problem, bandwidth)
         kernel = data.in_own_arm(by_arm)[rows]
         Q, steps, converged = _bounded(initial.means), 0, False
         while steps < self.max_steps and not converged:
@@ -68,11 +76,24 @@ class KDPE(TwoArmMethod):
             problem, problem.scores, final, initial, Progress(steps, converged)
         )
 
-    def kernel(self, problem: Problem) -> np.ndarray:
+    def held_out_error(self, problem: Problem, bandwidth: float) -> float:
+        """The squared error of the first update, on the folds that it was not fitted to."""
+        data, task = problem.data, problem.fits.task(Response.OUTCOME)
+        Q = data.in_own_arm(_bounded(problem.outcome.predictions.means))[task.train]
+        kernel, error = data.in_own_arm(self.kernel(problem, bandwidth))[task.train], 0.0
+        residuals, weights = task.y - Q, task.weights
+        for train, test in task.splits(_FOLDS):
+            own = kernel[np.ix_(train, train)]
+            coefs = best_update(own, residuals[train], weights[train], self.penalty)
+            moved = _bounded(Q + (kernel[:, train] @ coefs) * Q * (1 - Q))
+            error += weights[test] @ (task.y - moved)[test] ** 2
+        return error
+
+    def kernel(self, problem: Problem, bandwidth: float) -> np.ndarray:
         """c k between each row in each arm and the rows that have an outcome: (2, n, rows)."""
         data, W = problem.data, columns_of(problem.data.sample, problem.models.outcome.covariates)
         W = W[:, np.ptp(W, axis=0) > 0]
-        points = (W - W.min(axis=0)) / (self.bandwidth * np.ptp(W, axis=0))
+        points = (W - W.min(axis=0)) / (bandwidth * np.ptp(W, axis=0))
         near = (2 - 2 / e) * gaussian_kernel(points, points[data.observed])
         return np.stack([near * np.exp(-((arm - data.A[data.observed]) ** 2)) for arm in (0, 1)])
 

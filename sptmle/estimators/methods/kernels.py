@@ -1,8 +1,22 @@
 """The Gaussian kernel, for the methods that smooth."""
 
+from math import inf
+
 import numpy as np
 
-from sptmle.errors import InputError
+from sptmle.errors import InputError, require_between
+
+# What `bandwidth: cv` chooses from, widest first so that a tie goes to the smoothest.
+BANDWIDTHS = (4.0, 2.0, 1.0, 0.5, 0.25, 0.125)
+
+
+def bandwidths(bandwidth: float | str) -> tuple[float, ...]:
+    if bandwidth == "cv":
+        return BANDWIDTHS
+    if isinstance(bandwidth, str):
+        raise InputError(f"bandwidth must be a number above 0, or cv, not {bandwidth!r}.")
+    require_between("bandwidth", bandwidth, 0, inf)
+    return (bandwidth,)
 
 
 def gaussian_kernel(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -5,16 +5,15 @@ random (2016), applied to each arm.
 """
 
 from dataclasses import dataclass
-from math import inf
 
 import numpy as np
 
-from sptmle.errors import InputError, require_between, require_choice
+from sptmle.errors import InputError, require_choice
 from sptmle.estimators import glm
 from sptmle.estimators.estimands import Estimand
 from sptmle.estimators.fits import columns_of
 from sptmle.estimators.methods.base import Solution, TwoArmMethod, efficient_solution
-from sptmle.estimators.methods.kernels import gaussian_kernel, require_rows
+from sptmle.estimators.methods.kernels import bandwidths, gaussian_kernel, require_rows
 from sptmle.estimators.predictions import Predictions
 from sptmle.estimators.problem import Problem
 from sptmle.estimators.records import Sample
@@ -34,14 +33,14 @@ class SecondOrderTMLE(TwoArmMethod):
 
     # What g_h regresses on: "covariates", "propensity", or "auto" by the number of covariates.
     smooth_on: str = "auto"
-    # A multiple of Scott's rule.
-    bandwidth: float = 1.0
+    # A multiple of Scott's rule, or "cv" for the one with the least leave-one-out error.
+    bandwidth: float | str = 1.0
 
     description = "second-order targeted maximum likelihood estimation"
 
     def __post_init__(self) -> None:
         require_choice("smooth_on", self.smooth_on, ("auto", "covariates", "propensity"))
-        require_between("bandwidth", self.bandwidth, 0, inf)
+        bandwidths(self.bandwidth)
 
     def require_data(self, sample: Sample, n: int, estimand: Estimand) -> None:
         super().require_data(sample, n, estimand)
@@ -81,9 +80,18 @@ class SecondOrderTMLE(TwoArmMethod):
             X = problem.propensity.divisors((0, 1)).T
             X = X[:, 1:] if problem.propensity.observation is None else X
         X = X[:, np.ptp(X, axis=0) > 0]
-        widths = self.bandwidth * X.std(axis=0) * len(X) ** (-1 / (X.shape[1] + 4))
-        points = (X - X.mean(axis=0)) / (np.sqrt(2) * widths)
-        totals = np.vstack([weights, weights * problem.scores.members])
-        chunks = np.split(points, range(_CHUNK_ROWS, len(X), _CHUNK_ROWS))
-        sums = np.hstack([totals @ gaussian_kernel(points, chunk) for chunk in chunks])
+        widths, members = X.std(axis=0) * len(X) ** (-1 / (X.shape[1] + 4)), problem.scores.members
+        totals = np.vstack([weights, weights * members])
+
+        def kernel_sums(bandwidth: float) -> np.ndarray:
+            points = (X - X.mean(axis=0)) / (np.sqrt(2) * (bandwidth * widths))
+            chunks = np.split(points, range(_CHUNK_ROWS, len(X), _CHUNK_ROWS))
+            return np.hstack([totals @ gaussian_kernel(points, chunk) for chunk in chunks])
+
+        def held_out_error(sums: np.ndarray) -> float:
+            # A row with no neighbours gets the overall share.
+            others = (sums - totals).clip(0) + _NEGLIGIBLE * totals.mean(axis=1, keepdims=True)
+            return float(((members - others[1:] / others[0]) ** 2 @ weights).sum())
+
+        sums = min(map(kernel_sums, bandwidths(self.bandwidth)), key=held_out_error)
         return sums[1:] / sums[0]

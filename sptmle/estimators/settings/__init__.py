@@ -12,13 +12,17 @@ from sptmle.estimators.estimands import DEFINITIONS
 from sptmle.estimators.estimator import Estimator
 from sptmle.estimators.learners import LEARNERS
 from sptmle.estimators.methods import METHODS
+from sptmle.estimators.methods.base import Method
+from sptmle.estimators.models import Models
 from sptmle.estimators.records import Sample
 from sptmle.estimators.settings import released
 from sptmle.estimators.settings.flat import SHARED, built, is_default, normalised, settings_of
-from sptmle.estimators.settings.learners import BASES, default_propensity, models_of
+from sptmle.estimators.settings.learners import BASES, default_propensity, splits_of
 from sptmle.estimators.settings.variances import default_variance, require_suited
 from sptmle.estimators.settings.versions import numerics_of
 from sptmle.estimators.variances import VARIANCES
+from sptmle.estimators.variances.base import Variance
+from sptmle.estimators.variances.over_splits import OverSplits
 
 __all__ = ["BASES", "LEARNERS", "METHODS", "SHARED", "VARIANCES", "Settings", "settings_of"]
 
@@ -38,7 +42,8 @@ class Settings:
         # What the user called it. For what it is, see `true_method`.
         self.method = method
         self._own, self._shared = _own_settings(method, own), normalised(SHARED | given)
-        models = models_of(self._shared)
+        splits = splits_of(self._shared)
+        models = splits[0]
         self.true_method = released.true_method(method, models.outcome.learner)
         procedure = built(METHODS[self.true_method], self._own)
         if refusal := procedure.refusal(models.outcome.learner):
@@ -49,7 +54,7 @@ class Settings:
         variance = built(VARIANCES[self.variance], self._shared)
         require_suited(self.variance, variance, method, models)
         procedure = released.with_its_terms(procedure, self.variance)
-        self.estimator = Estimator(procedure, models, variance, self._shared["level"])
+        self.estimator = _assembled(procedure, splits, variance, self._shared["level"])
 
     def with_variance(self, variance: str | None) -> "Settings":
         """With None, the default for a user's own data."""
@@ -63,7 +68,8 @@ class Settings:
         other = copy(self)
         method = built(METHODS[self.true_method], self._own)
         other.variance = "welch"
-        other.estimator = self.estimator._replace(method=method, variance=VARIANCES["welch"]())
+        splits, level = self.estimator.splits, self.estimator.level
+        other.estimator = _assembled(method, splits, VARIANCES["welch"](), level)
         return other
 
     def changed(self) -> dict[str, Any]:
@@ -85,6 +91,12 @@ class Settings:
     def numerics(self) -> dict[str, int]:
         """The versions of the parts of the library that this estimator's numbers depend on."""
         return numerics_of(self.method, self.variance, self.estimator)
+
+
+def _assembled(
+    method: Method, splits: tuple[Models, ...], variance: Variance, level: float
+) -> Estimator:
+    return Estimator(method, splits, OverSplits(variance) if splits[1:] else variance, level)
 
 
 def _own_settings(method: str, given: Mapping[str, Any]) -> dict[str, Any]:

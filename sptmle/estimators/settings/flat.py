@@ -11,6 +11,7 @@ from sptmle.estimators.learners import LEARNERS
 from sptmle.estimators.variances import VARIANCES
 
 T = TypeVar("T")
+MOST_REPEATS = 1000
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,8 @@ class Choices:
     # None is all of them.
     outcome_covariates: tuple[str, ...] | None = None
     propensity_covariates: tuple[str, ...] | None = None
-    cross_fit: int | None = None
+    # A number of folds, or a mapping of `folds` and `repeats`.
+    cross_fit: Any = None
     # A number, or "auto" for min(0.1, 5 / (sqrt(n) ln n)).
     propensity_bound: float | str = 1e-9
     outcome_fit: str = "pooled"
@@ -39,8 +41,6 @@ class Choices:
         if self.propensity_bound not in ("auto", 0):
             require_between("propensity_bound", self.propensity_bound, 0, 0.5)
         require_between("level", self.level, 0, 1)
-        if self.cross_fit is not None:
-            require_whole("cross_fit", self.cross_fit, 2)
 
 
 @cache
@@ -68,7 +68,23 @@ def normalised(values: dict[str, Any]) -> dict[str, Any]:
         built(owner, values)
     if isinstance(values["num_knots"], list) or getattr(values["num_knots"], "ndim", 0) == 1:
         values["num_knots"] = tuple(values["num_knots"])
+    values["cross_fit"] = _cross_fit(values["cross_fit"])
     return values | {key: _names(values[key]) for key in SHARED if key.endswith("_covariates")}
+
+
+def _cross_fit(given: Any) -> int | dict[str, int] | None:
+    """One split is its number of folds alone."""
+    if not isinstance(given, Mapping):
+        if given is not None:
+            require_whole("cross_fit", given, 2)
+        return given
+    for key in given:
+        require_choice("key of cross_fit", key, ("folds", "repeats"))
+    folds, repeats = given.get("folds", 5), given.get("repeats", 1)
+    require_whole("cross_fit's folds", folds, 2)
+    require_whole("cross_fit's repeats", repeats, 1)
+    require_between("cross_fit's repeats", repeats, 0, MOST_REPEATS + 1)
+    return folds if repeats == 1 else {"folds": folds, "repeats": repeats}
 
 
 def _names(names: Any) -> tuple[str, ...] | None:

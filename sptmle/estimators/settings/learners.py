@@ -24,12 +24,18 @@ BASES = tuple(name for name, each in _DEFAULTS.items() if isinstance(each, WithB
 FITTED = tuple(name for name, each in _DEFAULTS.items() if not isinstance(each, Given))
 
 
-def models_of(values: Mapping[str, Any]) -> Models:
+def splits_of(values: Mapping[str, Any]) -> tuple[Models, ...]:
+    """The models once, or for each repeat of cross-fitting."""
+    given = values["cross_fit"]
+    folds, repeats = (given["folds"], given["repeats"]) if isinstance(given, dict) else (given, 1)
+    return tuple(_models(values, folds, split) for split in range(repeats))
+
+
+def _models(values: Mapping[str, Any], folds: int | None, split: int) -> Models:
     def cross_fitted(learner: Learner) -> Learner:
-        folds = values["cross_fit"]
-        return (
-            learner if folds is None or isinstance(learner, Given) else CrossFitted(learner, folds)
-        )
+        if folds is None or isinstance(learner, Given):
+            return learner
+        return CrossFitted(learner, folds, split)
 
     plain, by_arm = _outcome_learner(values), values["outcome_fit"] == "by_arm"
     # A transformer's columns are of the covariates alone.
@@ -78,7 +84,9 @@ def _learner(setting: str, choice: Any, values: Mapping[str, Any]) -> Learner:
         return Supplied(UsersObject(choice))
     if isinstance(choice, type):
         raise InputError(f"{setting} is a class. Pass an instance: {choice.__name__}().")
-    if hasattr(choice, "fit") and (hasattr(choice, "predict") or hasattr(choice, "predict_proba")):
+    if hasattr(choice, "fit") and {"predict", "predict_proba"} & set(
+        dir(type(choice)) + dir(choice)
+    ):
         return Scikit(UsersObject(choice))
     require_choice(setting, choice, LEARNERS)
     return built(LEARNERS[choice], values)

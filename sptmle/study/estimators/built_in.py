@@ -20,7 +20,7 @@ from sptmle.study.dgps.base import DGP
 from sptmle.study.dgps.incomplete import imputed
 from sptmle.study.dgps.process import at_place
 from sptmle.study.estimators.base import EstimatorEntry, Shared
-from sptmle.study.estimators.recipes import KINDS, Recipe, StackRecipe, read_recipe
+from sptmle.study.estimators.recipes import KINDS, AnyRecipe, read_recipe
 from sptmle.study.estimators.view import View, taken_from
 from sptmle.study.failures import blaming, describe_error, is_machine_fault
 from sptmle.study.functions import Function
@@ -33,7 +33,7 @@ ESTIMATED_AS = {"sate": "ate"}
 @dataclass(frozen=True)
 class BuiltIn(EstimatorEntry):
     # The settings that are scikit-learn objects or R functions.
-    recipes: dict[str, Recipe | StackRecipe]
+    recipes: dict[str, AnyRecipe]
     view: View
 
     def __getstate__(self) -> dict[str, Any]:
@@ -117,7 +117,7 @@ def _has_data_for(estimand: str, sample: Sample) -> bool:
     return sample.times is not None or not DEFINITIONS[estimand].is_time
 
 
-def _settings(options: Mapping[str, Any], recipes: Mapping[str, Recipe | StackRecipe]) -> Settings:
+def _settings(options: Mapping[str, Any], recipes: Mapping[str, AnyRecipe]) -> Settings:
     return Settings(**options, **{name: recipe.build() for name, recipe in recipes.items()})
 
 
@@ -127,6 +127,8 @@ def read_built_in(name: str, given: dict[str, Any], context: Context) -> Estimat
     view, recipes = taken_from(given), {}
     for setting in KINDS:
         built_in = BASES if setting == "basis" else tuple(LEARNERS)
+        if given.get(setting) in [{"learner": name} for name in built_in]:
+            given[setting] = given[setting]["learner"]
         if setting in given and given[setting] not in built_in:
             with at_place(setting):
                 recipes[setting] = read_recipe(setting, given.pop(setting), context, built_in)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from sptmle.errors import InputError, require_choice
 from sptmle.study.context import Context
+from sptmle.study.estimators.terms import TermsRecipe, read_terms
 from sptmle.study.failures import blaming
 from sptmle.study.functions import Function, read_function
 from sptmle.study.r.function import RFunction
@@ -88,7 +89,7 @@ class Recipe:
 class StackRecipe:
     """A list of learners: built-in names and recipes."""
 
-    members: tuple[str | Recipe, ...]
+    members: tuple[str | Recipe | TermsRecipe, ...]
 
     def identity(self) -> object:
         return [each if isinstance(each, str) else each.identity() for each in self.members]
@@ -101,12 +102,13 @@ class StackRecipe:
         return [each if isinstance(each, str) else each.build() for each in self.members]
 
     def plugins(self) -> list[Function]:
-        return [p for each in self.members if isinstance(each, Recipe) for p in each.plugins()]
+        return [p for each in self.members if not isinstance(each, str) for p in each.plugins()]
 
 
-def read_recipe(
-    setting: str, entry: Any, context: Context, built_in: tuple[str, ...]
-) -> Recipe | StackRecipe:
+AnyRecipe = Recipe | TermsRecipe | StackRecipe
+
+
+def read_recipe(setting: str, entry: Any, context: Context, built_in: tuple[str, ...]) -> AnyRecipe:
     """`built_in` names may be members of a stack, and are offered when a name is misspelt."""
     if not isinstance(entry, list):
         return _read_one(setting, entry, context, built_in)
@@ -117,9 +119,11 @@ def read_recipe(
 
 def _read_one(
     setting: str, entry: str | Mapping[str, Any], context: Context, built_in: tuple[str, ...]
-) -> Recipe:
+) -> Recipe | TermsRecipe:
     kind = KINDS[setting]
     given: Mapping[str, Any] = {kind.key: entry} if isinstance(entry, str) else entry
+    if "terms" in given:
+        return read_terms(given)
     if (kind.key in given) == ("plugin" in given):
         raise InputError(f"give either a {kind.key} or a plugin.")
     options = given.get("options", {})
@@ -155,7 +159,7 @@ def _build(recipe: Recipe) -> Any:
         make = recipe.source.function()
     with blaming(recipe.describe(), InputError):
         made = make(**options)
-    if isinstance(made, type) or not all(hasattr(made, name) for name in kind.needs):
+    if isinstance(made, type) or not set(kind.needs) <= {*dir(type(made)), *dir(made)}:
         raise InputError(f"{recipe.describe()} must return a scikit-learn {kind.key}.")
     unseeded = [
         name

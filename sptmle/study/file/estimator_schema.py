@@ -9,6 +9,15 @@ from sptmle.study.estimators.recipes import KINDS, LEARNER, Kind
 
 _JSON_TYPES = {str: "string", int: "integer", float: "number", bool: "boolean", NoneType: "null"}
 _PLUG_IN = {"plugin": {"$ref": "#/$defs/plugin"}, "options": {"$ref": "#/$defs/options"}}
+_COUNT = {"type": "integer"}
+_RULES = {
+    "cross_fit": {
+        "type": ["integer", "object", "null"],
+        "additionalProperties": False,
+        "properties": {"folds": _COUNT, "repeats": _COUNT},
+    }
+}
+_TERMS = {"terms": {"type": "array", "items": {"title": "formula", "type": "string"}}}
 
 
 def estimator_schema() -> dict[str, Any]:
@@ -16,7 +25,9 @@ def estimator_schema() -> dict[str, Any]:
     for owner in *OWNERS, *METHODS.values():
         hints = get_type_hints(owner)
         for name in settings_of(owner):
-            settings[name] = _recipe(KINDS[name]) if name in KINDS else _rule(hints[name])
+            settings[name] = (
+                _recipe(KINDS[name]) if name in KINDS else _RULES.get(name) or _rule(hints[name])
+            )
     return {
         "description": "A method; or a method with settings; or a plug-in with options.",
         **_mapping(
@@ -31,7 +42,7 @@ def _mapping(properties: dict[str, Any]) -> dict[str, Any]:
 
 
 def _recipe(kind: Kind) -> dict[str, Any]:
-    one = _mapping({kind.key: _rule(str), **_PLUG_IN})
+    one = _mapping({kind.key: _rule(str), **_PLUG_IN, **(_TERMS if kind is LEARNER else {})})
     stacked = {"type": [*one["type"], "array"], "items": one, "minItems": 1}
     return one | stacked if kind is LEARNER else one
 
