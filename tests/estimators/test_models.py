@@ -55,12 +55,12 @@ def test_main_terms_written_out_are_glm_with_missing_outcomes_and_times(simulate
     written = entry(outcome_model=glm("A", "W1", "W2"), propensity=glm("W1", "W2")).settings
     missing = replace(sample, Y=np.where(np.arange(200) % 5, sample.Y, np.nan))
     timed = replace(sample, times=np.random.default_rng(0).random(200), horizon=0.7)
-    for each, tolerance in (missing, 1e-8), (timed, 1e-3):
+    for each in missing, timed:
         ours, plain = (
             run_estimator(NuisanceFits(each, 0), "ate", s)
             for s in (written, Settings("aipw", **GLM))
         )
-        assert ours.estimate == pytest.approx(plain.estimate, abs=tolerance)
+        assert ours.estimate == pytest.approx(plain.estimate, abs=1e-7)
 
 
 def test_a_key_follows_the_terms_and_not_their_spelling():
@@ -124,7 +124,8 @@ def test_an_additive_model_survives_separation_and_a_constant(run):
     W = np.c_[np.arange(12.0), np.ones(12)]
     sample = Sample(W, np.arange(12) % 2 * 1.0, 1.0 * (W[:, 0] > 5), True)
     result = run(sample, "aipw", outcome_model="gam", propensity="gam")
-    assert result.estimate == pytest.approx(0, abs=0.05)
+    # The arm can matter only to the rows beside the threshold.
+    assert abs(result.estimate) <= 2 / 12
 
 
 @pytest.mark.parametrize(

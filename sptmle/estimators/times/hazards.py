@@ -42,36 +42,9 @@ def stacked(people: ScaledSample, endings: np.ndarray, exposures: np.ndarray) ->
 
 
 def fit_hazards(fits: Regressions, periods: Periods, model: Model) -> OutcomeFit:
-    """Each cause's hazard among those whom no earlier step has stopped, on all steps' rows."""
-    people, causes = fits.data, periods.causes
-    exposures = periods.exposures(np.ones(people.n, bool))
-    by_cause = [
-        _fit_periods(fits, periods.events[cause::causes], exposures[cause::causes], model)
-        for cause in range(causes)
-    ]
-
-    def interleaved(arrays: np.ndarray) -> np.ndarray:
-        """From (causes, arms, periods x people, ...) to (arms, steps x people, ...)."""
-        arms, _, *rest = arrays.shape[1:]
-        split = arrays.reshape(causes, arms, len(periods.ends), people.n, *rest)
-        return np.moveaxis(split, 0, 2).reshape(arms, periods.steps * people.n, *rest)
-
-    data = stacked(people, periods.events, exposures)
-    predictions = _with_baselines(
-        interleaved(np.stack([f.predictions.logits for f in by_cause])), data, people.n
-    )
-    parts = by_cause[0].parts
-    columns = side_by_side([fit.basis.by_arm if fit.basis else None for fit in by_cause])
-    if columns is None:
-        return OutcomeFit(predictions, None, parts)
-    cells = np.eye(people.arm_count * periods.steps, dtype=bool).reshape(
-        people.arm_count, periods.steps, -1
-    )
-    columns = np.concatenate([interleaved(columns), cells.repeat(people.n, axis=1)], axis=2)
-    basis = OutcomeBasis(columns, data, fits.cache.another())
-    return OutcomeFit(
-        basis.relaxed if isinstance(model.learner, Parametric) else predictions, basis, parts
-    )
+    """Each cause's hazard among those whom no earlier step has stopped."""
+    exposures = periods.exposures(np.ones(fits.data.n, bool))
+    return _fit_steps(fits, periods.events, exposures, periods.causes, model)
 
 
 def fit_uncensored(fits: Regressions, periods: Periods, model: Model) -> np.ndarray | None:
@@ -83,8 +56,7 @@ def fit_uncensored(fits: Regressions, periods: Periods, model: Model) -> np.ndar
     until_event = periods.elapsed(censored, "left")
     exposures = np.where(is_last & periods.has_event, until_event, numbers <= periods.last_period)
     endings = is_last & censored
-    logits = _fit_periods(fits, endings, exposures, model).predictions.logits
-    hazards = _with_baselines(logits, stacked(people, endings, exposures), people.n).means
+    hazards = _fit_steps(fits, endings, exposures, 1, model).predictions.means
     hazards = hazards.reshape(people.arm_count, -1, people.n)
     # Censoring within a period hides only the events that come after it.
     hidden = (
@@ -99,6 +71,33 @@ def reaching(hazards: np.ndarray) -> np.ndarray:
     chances = np.ones_like(hazards)
     np.cumprod(1 - hazards[:, :-1], axis=1, out=chances[:, 1:])
     return chances
+
+
+def _fit_steps(
+    fits: Regressions, endings: np.ndarray, exposures: np.ndarray, causes: int, model: Model
+) -> OutcomeFit:
+    """One fit on the rows of all steps, from the learner's fit for each cause."""
+    people, steps, data = fits.data, len(endings), stacked(fits.data, endings, exposures)
+    by_cause = [
+        _fit_periods(fits, endings[cause::causes], exposures[cause::causes], model)
+        for cause in range(causes)
+    ]
+
+    def interleaved(arrays: np.ndarray) -> np.ndarray:
+        """From (causes, arms, periods x people, ...) to (arms, steps x people, ...)."""
+        arms, _, *rest = arrays.shape[1:]
+        split = arrays.reshape(causes, arms, steps // causes, people.n, *rest)
+        return np.moveaxis(split, 0, 2).reshape(arms, data.n, *rest)
+
+    basis, columns = None, side_by_side([f.basis.by_arm if f.basis else None for f in by_cause])
+    if columns is not None:
+        baselines = np.eye(data.arm_count * steps, dtype=bool).reshape(data.arm_count, steps, -1)
+        columns = np.concatenate([interleaved(columns), baselines.repeat(people.n, 1)], axis=2)
+        basis = OutcomeBasis(columns, data, fits.cache.another())
+    if basis is not None and isinstance(model.learner, Parametric):
+        return OutcomeFit(basis.relaxed, basis, by_cause[0].parts)
+    logits = interleaved(np.stack([fit.predictions.logits for fit in by_cause]))
+    return OutcomeFit(_with_baselines(logits, data, people.n), basis, by_cause[0].parts)
 
 
 def _fit_periods(
