@@ -1,17 +1,13 @@
 """What a run prints when it ends: why it stopped, or the table, the failures and the paths."""
 
-import json
 import sys
-from collections import Counter, defaultdict
 from collections.abc import Iterator
-from pathlib import Path
-
-import pyarrow.parquet as pq
 
 from sptmle.reporting.formatting import printable
 from sptmle.reporting.tables.console import performance_text
 from sptmle.sweep.driver.run import Run
 from sptmle.sweep.driver.terminal import counted
+from sptmle.sweep.driver.troubles import troubles
 from sptmle.sweep.store.stages import stale_stages
 
 MOST_CAUSES = 5
@@ -32,7 +28,7 @@ def print_closing_lines(run: Run) -> None:
     if "tables" not in stale:
         print(f"\n{performance_text(run.results)}\n")
     if "aggregate" not in stale:
-        for line in *_imprecise_truths(run.results), *_failed_estimates(run.results):
+        for line in troubles(run.results):
             print(printable(line))
     for label, stage, name in _PATHS:
         if stage not in stale:
@@ -47,46 +43,7 @@ def _failure_lines(run: Run) -> Iterator[str]:
     yield from (f"Error: {cause}" for cause in causes[:MOST_CAUSES])
     if len(causes) > MOST_CAUSES:
         yield f"And {counted(len(causes) - MOST_CAUSES, 'more error')}."
-    yield f"The jobs' logs are in {run.results / 'logs'}."
+    # A cause that lies outside the jobs, such as a Dask worker's, names its own log.
+    if not any("Its log, " in cause for cause in causes):
+        yield f"The jobs' logs are in {run.results / 'logs'}."
     yield "Finished blocks are kept: the same command carries on from here."
-
-
-def _imprecise_truths(results: Path) -> Iterator[str]:
-    for dgp in json.loads((results / "provenance.json").read_bytes())["dgps"]:
-        if not all(truth["truth_precise"] for truth in dgp["truths"].values()):
-            name = dgp["name"]
-            yield f"The truth of {name!r} is less precise than 1e-4; provenance.json has its error."
-
-
-def _failed_estimates(results: Path) -> Iterator[str]:
-    """The count, and the cause for each estimator that has no estimate at all in some cell."""
-    failures = 0
-    hopeless: dict[str, list[str]] = defaultdict(list)
-    causes: dict[str, Counter[str]] = defaultdict(Counter)
-    with (results / "estimates.parquet").open("rb") as stream:
-        # An Arrow thread that still holds Python's bytes at exit aborts or hangs the process.
-        file = pq.ParquetFile(stream, pre_buffer=False)
-        cells = file.num_row_groups
-        for group in range(cells):
-            errors = file.read_row_group(group, ["error"], use_threads=False)["error"]
-            if errors.null_count == len(errors):
-                continue
-            failures += len(errors) - errors.null_count
-            cell = file.read_row_group(
-                group, ["dgp", "n", "estimand", "estimator"], use_threads=False
-            )
-            by_estimator = defaultdict(list)
-            for name, cause in zip(cell["estimator"].to_pylist(), errors.to_pylist(), strict=True):
-                by_estimator[name].append(cause)
-            for name, found in by_estimator.items():
-                if None not in found:
-                    place = "{dgp}, n = {n}, {estimand}".format_map(cell.slice(0, 1).to_pylist()[0])
-                    hopeless[name].append(place)
-                    causes[name].update(found)
-    if failures:
-        count = counted(failures, "estimate")
-        yield f"{count} failed. `sptmle status STUDY.yaml` gives the causes."
-    for name, places in hopeless.items():
-        others = f" and {counted(len(places) - 1, 'more cell')}" if len(places) > 1 else ""
-        where = "" if len(places) == cells else f" of {places[0]}{others}"
-        yield f"{name} failed on every replicate{where}: {causes[name].most_common(1)[0][0]}"
