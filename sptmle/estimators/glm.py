@@ -1,9 +1,10 @@
 """Unpenalized regression that survives separation and redundant columns."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dposv
+from scipy.linalg.lapack import dposv, dpotrf, dtrtri
 from scipy.special import expit
 
 # Beyond this, a probability is within rounding error of 0 or 1.
@@ -13,6 +14,8 @@ DEVIANCE_TOLERANCE = 1e-8
 _MAX_HALVINGS = 30
 # Of the Gram matrix of unit-length columns, relative to its largest eigenvalue.
 _RANK_TOLERANCE = 1e-13
+# Of the columns' variance inflation factors together. Below it, none is near to redundant.
+_MILD_INFLATION = 1e6
 _CHUNK_ROWS = 2**14
 
 
@@ -40,17 +43,26 @@ def has_settled(old_deviance: float, new_deviance: float) -> bool:
 
 
 def gram(design: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    total = np.zeros((design.shape[1],) * 2)
-    for start in range(0, len(design), _CHUNK_ROWS):
-        rows = slice(start, start + _CHUNK_ROWS)
-        scaled = design[rows] * np.sqrt(weights[rows, None])
-        total += scaled.T @ scaled
-    return total
+    if len(design) > _CHUNK_ROWS:
+        chunks = (slice(start, start + _CHUNK_ROWS) for start in range(0, len(design), _CHUNK_ROWS))
+        return reduce(np.add, (gram(design[rows], weights[rows]) for rows in chunks))
+    scaled = design * np.sqrt(weights)[:, None]
+    return scaled.T @ scaled
 
 
 def whitener(design: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """T such that the columns of design @ T are an orthonormal basis of the design's span."""
     products = gram(design, weights)
+    factor, failed = dpotrf(products)
+    if not failed:
+        transform = dtrtri(factor)[0]
+        if np.vdot(products.diagonal(), np.square(transform).sum(axis=1)) < _MILD_INFLATION:
+            return transform
+    return _spectral_whitener(products)
+
+
+def _spectral_whitener(products: np.ndarray) -> np.ndarray:
+    """Slower than Cholesky's factor, but it leaves out the redundant directions."""
     lengths = np.sqrt(np.diag(products))
     lengths[lengths == 0] = 1
     values, vectors = np.linalg.eigh(products / np.outer(lengths, lengths))
@@ -67,10 +79,9 @@ def least_squares(
 ) -> Regression:
     weights = np.ones(len(y)) if weights is None else weights
     transform = whitener(design, weights)
-    coefs = np.zeros(design.shape[1])
-    # The second pass removes the rounding error of the normal equations.
-    for _ in range(2):
-        coefs += transform @ (transform.T @ (weights * (y - design @ coefs) @ design))
+    coefs = transform.dot((weights * y).dot(design).dot(transform))
+    # A second pass removes the rounding error of the normal equations.
+    coefs += transform.dot((weights * (y - design.dot(coefs))).dot(design).dot(transform))
     return Regression(coefs, 1, True)
 
 
@@ -83,7 +94,7 @@ def logistic(
     """Newton's method with step halving, from zero."""
     offset = np.zeros(len(y)) if offset is None else offset
     weights = np.ones(len(y)) if weights is None else weights
-    transform = whitener(design, weights)
+    transform = _spectral_whitener(gram(design, weights))
     coefs, logits = np.zeros(design.shape[1]), offset
     current = deviance(y, logits, weights)
     for iteration in range(1, MAX_ITERATIONS + 1):
