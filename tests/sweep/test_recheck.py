@@ -211,7 +211,7 @@ def test_the_check_ends_in_time_and_says_what_it_skipped(folder):
     started = time.monotonic()
     for seconds in 0, 0.3:
         plan = folder.plan(recheck_seconds=seconds)
-        assert not plan.gaps and "Skipped the check that estimator 'f'" in plan.notes[0]
+        assert not plan.gaps and "Skipped the check of estimator 'f'" in plan.notes[0]
     assert time.monotonic() - started < 300
 
 

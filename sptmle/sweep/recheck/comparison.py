@@ -3,7 +3,6 @@
 import os
 import time
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
@@ -12,7 +11,7 @@ from sptmle.sweep.recheck.probes import Probe, Subject
 from sptmle.sweep.run import steps
 from sptmle.sweep.run.workers import JobError, Workers
 from sptmle.sweep.store.cells import Batch, Cell
-from sptmle.sweep.store.numbers import Numbers, first_difference
+from sptmle.sweep.store.numbers import Numbers, Recomputed, first_difference
 
 # The share of the time that may go to what has been compared once already.
 SPARE_SHARE = 0.1
@@ -55,7 +54,9 @@ class Comparer:
         self._other_workers = Workers()
         # The time that each kind of probe has taken beyond the first for its subjects.
         self._spare = dict.fromkeys([False, True], SPARE_SHARE * seconds / 2)
-        self._deadline = time.monotonic() + seconds
+        self._left = seconds
+        # Why a function could not be run on this host. It may still run on the workers.
+        self.obstacle: str | None = None
 
     def close(self) -> None:
         self._other_workers.close()
@@ -68,16 +69,9 @@ class Comparer:
             findings.stored |= dict.fromkeys(probe.subjects)
             if probe.subjects in differing:
                 continue
-            groups, started = {subject.group for subject in probe.subjects}, time.monotonic()
+            groups = {subject.group for subject in probe.subjects}
             # After a difference, each further probe helps to tell what has changed.
-            is_spare = groups <= compared and not (thoroughly or differing)
-            left = min(self._deadline - started, self._spare[probe.is_truth] if is_spare else inf)
-            if probe.seconds < left and started + probe.seconds > self._quiet_until:
-                self._quiet_until = inf
-                self._say("Checking that the plug-ins still give their stored results.")
-            fresh = self.recompute(probe.cases, left) if probe.seconds < left else None
-            if is_spare:
-                self._spare[probe.is_truth] -= time.monotonic() - started
+            fresh = self._run(probe, is_spare=groups <= compared and not (thoroughly or differing))
             if fresh is None:
                 findings.passed_over.update(probe.subjects)
                 continue
@@ -91,22 +85,33 @@ class Comparer:
                 findings.agreeing.update(probe.subjects)
         return findings
 
-    def recompute(self, cases: list[Batch | Cell], seconds: float) -> list[Numbers] | None:
-        return _ask(self._workers, cases, seconds, afresh=False)
+    def _run(self, probe: Probe, is_spare: bool) -> list[Numbers] | None:
+        left = min(self._left, self._spare[probe.is_truth]) if is_spare else self._left
+        if probe.seconds >= left:
+            return None
+        if time.monotonic() + probe.seconds > self._quiet_until:
+            self._quiet_until = inf
+            self._say("Checking that the plug-ins still give their stored results.")
+        fresh, seconds = self.recompute(probe.cases, left)
+        self._left -= seconds
+        self._spare[probe.is_truth] -= seconds * is_spare
+        return fresh
+
+    def recompute(
+        self, cases: list[Batch | Cell], seconds: float, elsewhere: bool = False
+    ) -> Recomputed:
+        """`elsewhere` is a process that has run nothing before, and shares nothing with this."""
+        workers, started = self._other_workers if elsewhere else self._workers, time.monotonic()
+        try:
+            return workers.call(os.devnull, steps.recompute, cases, seconds, elsewhere)
+        except JobError as error:
+            self.obstacle = str(error)
+            return Recomputed(None, time.monotonic() - started)
 
     def is_reproducible(self, difference: Difference) -> bool:
         """The same process shows state that is kept between calls, and a new one all else."""
-        for workers in self._workers, self._other_workers:
-            again = _ask(workers, [difference.case], self._seconds, workers is self._other_workers)
+        for elsewhere in False, True:
+            again = self.recompute([difference.case], self._seconds, elsewhere).numbers
             if again is not None and first_difference(difference.fresh, again[0]):
                 return False
         return True
-
-
-def _ask(
-    workers: Workers, cases: list[Batch | Cell], seconds: float, afresh: bool
-) -> list[Numbers] | None:
-    # A function that cannot run on this host may still run on the workers.
-    with suppress(JobError):
-        return workers.call(os.devnull, steps.recompute, cases, seconds, afresh)
-    return None

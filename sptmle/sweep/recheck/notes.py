@@ -44,12 +44,12 @@ def differs_on_workers(subjects: list[Subject], difference: Difference) -> str:
     )
 
 
-def skipped(subjects: list[Subject], seconds: float) -> str:
-    return (
-        f"Skipped the check that {_labels(subjects)} still gives the stored results: it could not "
-        f"be done here within recheck_seconds ({seconds:g} s). They are reused. Raise "
-        "recheck_seconds, or list the files that are read under `inputs`."
+def skipped(subjects: list[Subject], seconds: float, obstacle: str | None) -> str:
+    reason = obstacle or (
+        f"It takes longer than recheck_seconds ({seconds:g}). Raise that, or list the files that "
+        "are read under `inputs`."
     )
+    return f"Skipped the check of {_labels(subjects)}, whose stored results are reused. {reason}"
 
 
 def _place(difference: Difference) -> str:

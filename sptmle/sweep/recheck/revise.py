@@ -97,7 +97,9 @@ class _Recheck:
         if skipped := [
             each for each in unchecked if each.group not in checked and each not in stale
         ]:
-            self.notes.append(notes.skipped(skipped, self._study.recheck_seconds))
+            self.notes.append(
+                notes.skipped(skipped, self._study.recheck_seconds, self._comparer.obstacle)
+            )
 
     def _confirmed(self, findings: Findings) -> tuple[dict[Subject, Difference], set[Subject]]:
         """What has changed for certain, and all that a difference was found in."""

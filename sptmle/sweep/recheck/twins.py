@@ -17,7 +17,7 @@ def require_equal_twins(study: Study, comparer: Comparer) -> None:
         twin = first.setdefault(entry.fingerprint, entry)
         if [each.folder for each in twin.plugins] != [each.folder for each in entry.plugins]:
             cases = [_first_row(study, each) for each in (twin, entry)]
-            numbers = comparer.recompute(cases, study.replicate_timeout)
+            numbers = comparer.recompute(cases, study.replicate_timeout).numbers
             if numbers is not None and first_difference(*numbers):
                 raise InputError(
                     f"{twin.name!r} and {entry.name!r} are the same code in two folders, and give "

@@ -8,22 +8,26 @@ from sptmle.sweep.run.compute import Computation
 from sptmle.sweep.run.isolation import sandbox
 from sptmle.sweep.run.truths import shielded_truth
 from sptmle.sweep.store.cells import Batch, Cell
-from sptmle.sweep.store.numbers import Numbers, numbers_of
+from sptmle.sweep.store.numbers import Numbers, Recomputed, numbers_of
+
+# Imports and compiling do not count towards the limit, unless they take this long.
+LONGEST_PAUSES = 120
 
 
-def numbers_within(cases: list[Batch | Cell], seconds: float, afresh: bool) -> list[Numbers] | None:
-    """A case is a batch of one row, or a cell for its truth. None if the time runs out."""
-    deadline, found = time.monotonic() + seconds, []
+def numbers_within(cases: list[Batch | Cell], seconds: float, afresh: bool) -> Recomputed:
+    """A case is a batch of one row, or a cell for its truth."""
     if afresh:
         sandbox().close()
+    now, found = sandbox().watch.now, []
+    started, give_up = now(), time.monotonic() + seconds + LONGEST_PAUSES
     for case in cases:
         with closing(_row(case) if isinstance(case, Batch) else _truth(case)) as running:
             for numbers in running:
                 if numbers is not None:
                     found.append(numbers)
-                elif time.monotonic() > deadline:
-                    return None
-    return found
+                elif now() - started > seconds or time.monotonic() > give_up:
+                    return Recomputed(None, seconds)
+    return Recomputed(found, now() - started)
 
 
 def _row(batch: Batch) -> Generator[Numbers | None, None, None]:

@@ -4,7 +4,7 @@ from sptmle.study.config import Study
 from sptmle.sweep.plan.forecast import Forecast
 from sptmle.sweep.store.blocks import Computed
 from sptmle.sweep.store.cells import Batch, Cell
-from sptmle.sweep.store.numbers import Numbers
+from sptmle.sweep.store.numbers import Recomputed
 
 
 def measure(gaps: list[Batch]) -> Forecast:
@@ -19,7 +19,7 @@ def compute_rows(batch: Batch, run_id: str | None = None) -> Computed:
     return compute.compute_rows(batch, run_id)
 
 
-def recompute(cases: list[Batch | Cell], seconds: float, afresh: bool) -> list[Numbers] | None:
+def recompute(cases: list[Batch | Cell], seconds: float, afresh: bool) -> Recomputed:
     from sptmle.sweep.run import recompute
 
     return recompute.numbers_within(cases, seconds, afresh)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from math import isclose, isfinite, isnan, nan
-from typing import Any
+from typing import Any, NamedTuple
 
 # A plug-in's other outputs are left out: they are often timings, which never repeat.
 COMPARED = ("estimate", "se", "ci_low", "ci_high", "p_value", "truth")
@@ -11,6 +11,12 @@ TOLERANCE = 1e-6
 NEGLIGIBLE = 1e-14
 
 Numbers = dict[str, float]
+
+
+class Recomputed(NamedTuple):
+    # For each case, or None if the time ran out.
+    numbers: list[Numbers] | None
+    seconds: float
 
 
 def numbers_of(values: Mapping[str, Any]) -> Numbers:
