@@ -28,7 +28,7 @@ class Regressions:
             original = self._original.task(response, arm, covariates) if self._original else None
             W = columns_of(self.data.sample, covariates)
             values, rows = self._fitted(response, arm)
-            train, test = np.flatnonzero(rows), np.arange(len(rows))
+            train, test = rows.nonzero()[0], np.arange(len(rows))
             shared = self._seed, self._threads, original, self.cache.another()
             return Task(response, arm, self.data, W, values, train, test, *shared)
 

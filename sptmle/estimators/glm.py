@@ -56,7 +56,7 @@ def whitener(design: np.ndarray, weights: np.ndarray) -> np.ndarray:
     factor, failed = dpotrf(products)
     if not failed:
         transform = dtrtri(factor)[0]
-        if np.vdot(products.diagonal(), np.square(transform).sum(axis=1)) < _MILD_INFLATION:
+        if np.vdot(transform.T * products.diagonal(), transform.T) < _MILD_INFLATION:
             return transform
     return _spectral_whitener(products)
 

@@ -1,6 +1,7 @@
 """Fitted values on [0, 1], with their logits."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -17,7 +18,14 @@ class Predictions:
     """Each is (queries, n). With a query for each arm, row a holds the fit at A = a."""
 
     means: np.ndarray
-    logits: np.ndarray
+    # None leaves them to be worked out from the means, if they are ever asked for.
+    given_logits: np.ndarray | None = None
+
+    @cached_property
+    def logits(self) -> np.ndarray:
+        if self.given_logits is None:
+            return logit(self.means.clip(_MEAN_CLIP, 1 - _MEAN_CLIP))
+        return self.given_logits
 
     @classmethod
     def from_logits(cls, logits: np.ndarray) -> Self:
@@ -26,7 +34,7 @@ class Predictions:
 
     @classmethod
     def from_means(cls, means: np.ndarray) -> Self:
-        return cls(means, logit(means.clip(_MEAN_CLIP, 1 - _MEAN_CLIP)))
+        return cls(means)
 
     @classmethod
     def from_linear(cls, linear: np.ndarray, binary: bool) -> Self:

@@ -40,13 +40,13 @@ class Problem:
     def require_estimable(self) -> None:
         data, clusters = self.data, self.data.design.clusters
         for arm, rows in zip(self.means.arms, self.weighting.members, strict=True):
-            if not rows.any():
+            if not np.count_nonzero(rows):
                 is_present = arm in data.A[self.weighting.in_subgroup]
                 raise EstimationError(_emptiness(arm, data.arm_count, is_present))
             if clusters is not None and np.ptp(clusters[rows]) == 0:
                 raise EstimationError("an arm is all in one cluster, so its variance is unknown")
         y = data.y[data.observed]
-        if y.min() == y.max():
+        if not np.count_nonzero(y - y[0]):
             raise EstimationError("the outcome is constant")
 
     def notes(self) -> Iterator[str]:
@@ -120,7 +120,7 @@ class Problem:
 
     def efficient_influence(self, scores: Scores, fit: Predictions, means: np.ndarray) -> Influence:
         """The terms of the efficient influence function at a fit."""
-        data, weights = self.data, np.zeros_like(fit.means)
+        data, weights = self.data, np.zeros(fit.means.shape)
         weights[scores.arms] = data.outcome_weights * scores.clever
         residuals = data.y - data.in_own_arm(fit.means)
         return Influence(weights, weights * residuals, self.covariate_terms(fit, means))

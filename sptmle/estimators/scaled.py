@@ -29,10 +29,12 @@ class ScaledSample:
     def of(cls, sample: Sample) -> Self:
         observed, design = ~np.isnan(sample.Y), Design.of(sample)
         low, span = 0.0, 1.0
-        if not sample.binary_outcome and observed.any():
-            seen = sample.Y[observed]
-            low, span = float(seen.min()), float(seen.max() - seen.min()) or 1.0
-        y, weights = np.where(observed, (sample.Y - low) / span, 0.0), design.weights * observed
+        if not sample.binary_outcome and len(seen := sample.Y[observed]):
+            low = float(seen.min())
+            span = float(seen.max()) - low or 1.0
+        y, weights = (sample.Y - low) / span, design.weights
+        if np.count_nonzero(observed) < len(y):
+            y, weights = np.where(observed, y, 0.0), weights * observed
         arm_count = int(sample.A.max(initial=1)) + 1
         return cls(sample, design, y, low, span, observed, weights, arm_count, np.arange(len(y)))
 
@@ -55,7 +57,12 @@ class ScaledSample:
 
     def in_own_arm(self, by_arm: np.ndarray) -> np.ndarray:
         """Each row's entry for the arm that it was in."""
-        return by_arm[self.A, np.arange(self.n)]
+        stacked = by_arm.reshape(len(by_arm) * self.n, *by_arm.shape[2:])
+        return stacked.take(self._own_places, axis=0)
+
+    @cached_property
+    def _own_places(self) -> np.ndarray:
+        return self.A * self.n + np.arange(self.n)
 
     def holding(self, values: np.ndarray) -> Self:
         """On a scale whose [0, 1] reaches twice as far past each end as the values do."""

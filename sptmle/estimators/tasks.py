@@ -72,7 +72,7 @@ class Task:
     @property
     def own_query(self) -> np.ndarray:
         """For every row of the data, which of the queries has it as it is."""
-        return self.data.A * (self.arm is None)
+        return self.data.A if self.arm is None else np.zeros(self.data.n, int)
 
     @property
     def X(self) -> np.ndarray:
@@ -94,7 +94,7 @@ class Task:
     def _with_indicators(self, rows: np.ndarray, arms: np.ndarray | int) -> np.ndarray:
         width = self.W.shape[1]
         X = np.empty((len(rows), width + self.query_count - 1))
-        X[:, :width] = self.W[rows]
+        X[:, :width] = self.W.take(rows, axis=0)
         for arm in range(1, self.query_count):
             X[:, width + arm - 1] = arms == arm
         return X

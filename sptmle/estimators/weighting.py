@@ -47,16 +47,20 @@ class Weighting:
             return weights * (self.data.A - self.propensity.of_arm[1]) ** 2
         return weights * (among[0] == self.data.A) if among else weights
 
+    @property
+    def _share(self) -> float:
+        return self._belonging.sum() / len(self._belonging)
+
     @cached_property
     def population(self) -> np.ndarray:
         """Weights that average 1, by which a mean is taken."""
-        return self._belonging / self._belonging.mean()
+        return self._belonging / self._share
 
     def tilt(self, without: int | None = None) -> np.ndarray:
         """The density of W in the population over that in everybody, less one arm's factor."""
         arms = [arm for arm in self.means.among if arm != without]
         chances = np.maximum(self.propensity.of_arm[arms], LEAST_BOUND)
-        return self.in_subgroup * chances.prod(axis=0) / self._belonging.mean()
+        return self.in_subgroup * chances.prod(axis=0) / self._share
 
     @cached_property
     def divisors(self) -> np.ndarray:

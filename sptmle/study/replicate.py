@@ -1,7 +1,8 @@
 """One replicate: a pure function of the seed, the DGP, n, its number and the estimators."""
 
-from collections.abc import Sequence
-from contextlib import nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext, suppress
+from math import prod
 from typing import Any
 
 from sptmle.errors import EstimationError, InputError
@@ -13,6 +14,9 @@ from sptmle.study.functions import noting_warnings
 from sptmle.study.rows import estimate_row, failure_row, unanswered_row
 from sptmle.study.seeds import ReplicateKey
 
+# Rows times covariates. Up to this size, a draw's time goes to the calls and not the arithmetic.
+VALUES_AT_ONCE = 2**13
+
 
 def draw(seed: int, dgp: DGP, n: int, replicate: int) -> Drawn:
     return dgp.draw(ReplicateKey(seed, dgp.seed_key, n, replicate).seed_for("data"), n)
@@ -22,16 +26,31 @@ def draw_sample(seed: int, dgp: DGP, n: int, replicate: int) -> Sample:
     return draw(seed, dgp, n, replicate).sample()
 
 
+def drawn_ahead(seed: int, dgp: DGP, n: int, replicates: range) -> Iterator[Drawn | None]:
+    """Each replicate's data where small samples can be drawn together, and else None."""
+    count = max(1, VALUES_AT_ONCE // prod(max(size, 1) for size in dgp.shape(n)))
+    for start in range(0, len(replicates), count):
+        numbers = replicates[start : start + count]
+        drawn: Sequence[Drawn] = ()
+        # After a failure each is drawn alone, so that it counts against its own replicate.
+        with suppress(InputError):
+            seeds = [ReplicateKey(seed, dgp.seed_key, n, each).seed_for("data") for each in numbers]
+            drawn = dgp.draw_together(seeds, n) if len(seeds) > 1 else ()
+        yield from drawn or [None] * len(numbers)
+
+
 class Trial:
     """One replicate's data, and the fits and answers that its rows share."""
 
-    def __init__(self, seed: int, dgp: DGP, n: int, replicate: int) -> None:
+    def __init__(
+        self, seed: int, dgp: DGP, n: int, replicate: int, drawn: Drawn | None = None
+    ) -> None:
         self.replicate = replicate
         self._warnings: list[str] = []
         self._shared: Shared | None = None
         try:
             with noting_warnings(self._warnings, "the DGP: ") if dgp.plugins else nullcontext():
-                drawn = draw(seed, dgp, n, replicate)
+                drawn = drawn or draw(seed, dgp, n, replicate)
         except InputError as error:
             self._cause = _dgp_failure(error)
         else:

@@ -23,7 +23,10 @@ def regression_fit(task: Task, X: np.ndarray, queries: np.ndarray) -> Fit:
     """The regression on an intercept and X. Its columns are mapped onto [0, 1], like indicators."""
     y, weights, shape = task.y, task.weights, queries.shape[:2]
     # Both are kept with a row for each term, since NumPy is slow along a short last axis.
-    design, terms = _with_intercept(X), _with_intercept(queries.reshape(shape[0] * shape[1], X.shape[1]))
+    design, terms = (
+        _with_intercept(X),
+        _with_intercept(queries.reshape(shape[0] * shape[1], X.shape[1])),
+    )
     centre = design.sum(axis=1, keepdims=True) / len(y)
     centre[0] = 0
     design -= centre

@@ -34,9 +34,12 @@ def regression_influence(problem: Problem, fit: Predictions, means: np.ndarray) 
     """Of the plug-in of an unpenalized regression on the outcome fit's basis: the sandwich."""
     data, basis = problem.data, problem.outcome.basis
     assert basis is not None
-    slopes = fit.means * (1 - fit.means) if data.binary else np.ones_like(fit.means)
-    sensitivity = ((slopes * problem.loadings(fit))[:, None] @ basis.by_arm)[:, 0]
-    root = whitener(basis.columns, data.outcome_weights * data.in_own_arm(slopes))
-    leverage = sensitivity @ root @ root.T @ basis.columns.T
+    loadings, weights = problem.loadings(fit), data.outcome_weights
+    if data.binary:
+        slopes = fit.means * (1 - fit.means)
+        loadings, weights = slopes * loadings, weights * data.in_own_arm(slopes)
+    sensitivity = (loadings[..., None, :] @ basis.by_arm)[:, 0]
+    root = whitener(basis.columns, weights)
+    leverage = sensitivity.dot(root).dot(root.T).dot(basis.columns.T)
     terms = leverage * (data.outcome_weights * (data.y - data.in_own_arm(fit.means)))
-    return Influence(np.zeros_like(terms), terms, problem.covariate_terms(fit, means))
+    return Influence(np.zeros(terms.shape), terms, problem.covariate_terms(fit, means))

@@ -1,7 +1,7 @@
 """What the sweep asks of a DGP: a replicate for a seed and n, and the truths to score it by."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import nan
@@ -121,6 +121,10 @@ class DGP(ABC):
     @abstractmethod
     def draw(self, seed: int, n: int) -> Drawn:
         """The same data for the same seed, in any process."""
+
+    def draw_together(self, seeds: list[int], n: int) -> Sequence[Drawn]:
+        """The same as `draw` gives for each seed, or nothing if it cannot do that faster."""
+        return ()
 
     @abstractmethod
     def example(self) -> Sample:

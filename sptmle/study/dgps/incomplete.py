@@ -13,7 +13,7 @@ _NUMBERED = ("clusters", "strata")
 def imputed(sample: Sample) -> Sample:
     """Each gap takes its column's lower median, and each pattern of gaps gets an indicator."""
     absent = np.isnan(sample.W)
-    if not absent.any():
+    if not np.count_nonzero(absent):
         return sample
     W = sample.W.copy()
     indicators: dict[bytes, int] = {}

@@ -15,6 +15,8 @@ from sptmle.study.dgps.structural_sample import SAMPLE_EFFECT, Model, Structural
 from sptmle.study.plugins.source import Plugin
 from sptmle.study.truth.integration import TRUTH_VERSION, integrated_truth, require_defined
 
+# For the samples that are drawn together.
+MAX_UNIFORMS = 2**20
 EXAMPLE_ROWS = 200
 FEWEST_EXAMPLE_CLUSTERS = 40
 
@@ -77,7 +79,17 @@ class StructuralDGP(DGP):
 
     def draw(self, seed: int, n: int) -> Drawn:
         model = self._at(n)
-        return StructuralDrawn(model, model.rows(seed, n))
+        rows = model.rows(seed, n)
+        return StructuralDrawn(model, rows, model.sample(rows))
+
+    def draw_together(self, seeds: list[int], n: int) -> list[Drawn]:
+        model = self._at(n)
+        if not model.is_row_by_row or len(seeds) * n * sum(model.process.draws) > MAX_UNIFORMS:
+            return []
+        rows = [model.rows(seed, n) for seed in seeds]
+        return [
+            StructuralDrawn(model, *each) for each in zip(rows, model.samples(rows), strict=True)
+        ]
 
     def example(self) -> Sample:
         if self.model.designs:

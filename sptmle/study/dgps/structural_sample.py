@@ -1,6 +1,6 @@
 """One replicate of a structural DGP: its rows, what is seen of them, and its own effect."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial, reduce
 from typing import TYPE_CHECKING, Any
@@ -75,6 +75,25 @@ class Model:
             sample = design.recorded(Units(self._formulas, rows.points), sample)
         return sample
 
+    @property
+    def is_row_by_row(self) -> bool:
+        """Whether a row's values, to the last bit, depend on nothing but its own uniforms."""
+        process = self.process
+        return isinstance(process, FormulaProcess) and not (self.designs or process.joints)
+
+    def samples(self, many: list[Rows]) -> Iterator[Sample]:
+        """Several of one size, from one pass through the formulas. It must be `is_row_by_row`."""
+        whole = self.sample(Rows(np.hstack([rows.points for rows in many])))
+        columns = (
+            each.reshape(len(many), len(each) // len(many), *each.shape[1:])
+            for each in (whole.W, whole.A, whole.Y)
+        )
+        for rows, W, A, Y in zip(many, *columns, strict=True):
+            oracle = DGPOracle(self.process, rows.points[: self.process.draws.covariates])
+            yield Sample(
+                W.copy(), A.copy(), Y.copy(), self.binary_outcome, whole.covariates, oracle=oracle
+            )
+
     def require_suitable(self, estimand: str) -> None:
         """Refuse an estimand that is not for this kind of outcome or treatment."""
         definition = DEFINITIONS[estimand]
@@ -104,8 +123,8 @@ class Model:
 
 
 class StructuralDrawn(Drawn):
-    def __init__(self, model: Model, rows: Rows) -> None:
-        self._model, self._rows, self._sample = model, rows, model.sample(rows)
+    def __init__(self, model: Model, rows: Rows, sample: Sample) -> None:
+        self._model, self._rows, self._sample = model, rows, sample
 
     def sample(self) -> Sample:
         return self._sample

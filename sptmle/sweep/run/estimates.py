@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from sptmle.study.look_ahead import looking_ahead
-from sptmle.study.replicate import Trial
+from sptmle.study.replicate import Trial, drawn_ahead
 from sptmle.sweep.run.isolation import NO_STEP, Watch
 from sptmle.sweep.run.pauses import pauses_of
 from sptmle.sweep.store.cells import Batch
@@ -27,11 +27,13 @@ def run_steps(
             plugin.load()
     estimators, left = [each for _, each, _ in estimates], batch.replicates[first_place:]
     replicates = looking_ahead(cell.seed, cell.dgp, cell.n, left, estimators, cell.timeout)
+    samples = drawn_ahead(cell.seed, cell.dgp, cell.n, left)
     for place, replicate in enumerate(replicates, first_place):
         position.step, *steps = steps_of(batch, place)
+        drawn = next(samples)
         if done.issuperset(steps):
             continue
-        trial = Trial(cell.seed, cell.dgp, cell.n, replicate)
+        trial = Trial(cell.seed, cell.dgp, cell.n, replicate, drawn)
         paused_before = position.paused_seconds
         for step, estimate in zip(steps, estimates, strict=True):
             if step not in done:
