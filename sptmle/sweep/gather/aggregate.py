@@ -108,7 +108,7 @@ def _columns_in_use(study: Study) -> set[str]:
 def _final_names(stored: pa.Schema, has_arms: bool) -> dict[str, str]:
     """An extra goes by its own name, unless that might be taken for another column's."""
     names = {name: name for name in LABELS.names if has_arms or name != "arm"}
-    ours = {*ROW_SCHEMA.names, *OPTIONAL_SCHEMA.names, *LABELS.names}
+    ours = {*ROW_SCHEMA.names, *OPTIONAL_SCHEMA.names, *LABELS.names, "subgroup"}
     for name in stored.names:
         own = name.removeprefix(EXTRA)
         names[name] = name if own in ours or own.startswith(EXTRA) else own
