@@ -1,0 +1,32 @@
+# The risk of an event by time 2, and the restricted mean time without it. W2 confounds the
+# treatment and drives the censoring, and a wrong model leaves it out. The difference is that of
+# the arms' Kaplan-Meier curves.
+results: results/survival
+replicates: 1000
+sample_sizes: [200, 800]
+estimand: [ate, rmst]
+horizon: 2
+measures: [bias, coverage, median_se_ratio]
+dgps:
+  - name: informative_censoring
+    covariates: {W1..W2: "uniform(-1, 1)"}
+    treatment: bernoulli(expit(W1/2 + W2))
+    outcome: weibull(1.5, 2*exp(A/3 - W1/3 - 2*W2/3))
+    censoring: exponential(0.15*exp(W2))
+estimators:
+  # Q is the model of the outcome, and g that of the treatment.
+  - difference
+  - {name: "gcomp[Q=wrong]", method: gcomp, outcome_model: glm, outcome_covariates: [W1]}
+  - {name: "ipw[g=wrong]", method: ipw, propensity: glm, propensity_covariates: [W1]}
+  - outcome_model: glm
+    propensity: glm
+    grid: {method: [aipw, tmle]}
+  - outcome_model: glm
+    propensity: glm
+    grid: {method: [aipw, tmle], outcome_covariates: {Q=wrong: [W1]}}
+  - outcome_model: glm
+    propensity: glm
+    grid: {method: [aipw, tmle], propensity_covariates: {g=wrong: [W1]}}
+  - sptmle
+  # The default of `sptmle estimate`.
+  - {name: default, method: tilted_tmle, outcome_model: auto, propensity_bound: auto}
