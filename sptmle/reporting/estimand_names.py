@@ -19,7 +19,6 @@ ESTIMAND_NAMES = {
     "att": EstimandName("ATT", "the average effect on the treated", "E[Y(1) - Y(0) | A = 1]"),
     "atc": EstimandName("ATC", "the average effect on the untreated", "E[Y(1) - Y(0) | A = 0]"),
     "sate": EstimandName("SATE", "the sample's own average treatment effect"),
-    "rmst": EstimandName("RMST", "the difference in restricted mean survival time"),
     "risk_ratio": EstimandName("risk ratio", "the risk ratio", "E[Y(1)] / E[Y(0)]", True),
     "odds_ratio": EstimandName(
         "odds ratio", "the marginal odds ratio", "the odds of E[Y(1)] over those of E[Y(0)]", True

@@ -35,6 +35,9 @@ def _decimals(column: Sequence[tuple[float, float]], is_positive: bool) -> int:
     needs = sorted(-floor(log10(each / 0.8)) for each in errors or [size / 100 for size in sizes])
     # One very precise value does not set the decimals of all.
     decimals = min(needs[-1], needs[len(needs) // 2] + 1) if needs else 0
+    if errors:
+        # A lone digit 1 says too little of the typical SE.
+        decimals = max(decimals, -floor(log10(sorted(errors)[len(errors) // 2] / 2)))
     if is_positive and sizes:
         # Of a width or an SE, however precise, a reader wants three or four digits.
         decimals = min(decimals, max(2 - floor(log10(min(sizes))), 3 - floor(log10(max(sizes)))))

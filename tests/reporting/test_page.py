@@ -182,6 +182,14 @@ def test_a_cell_with_wild_replicates_is_marked_and_explained(generate):
     assert r"sptmle$^\dagger$" in (results / "performance.tex").read_text()
 
 
+def test_a_difference_of_rounding_is_shown_as_none(generate):
+    estimates = {"tmle": np.linspace(0, 2, 20), "sptmle": np.linspace(0, 2, 20) + 1e-14}
+    results = generate(columns=lambda *key: {"estimate": estimates[key[3]]})
+    compared = section(report(results), "comparisons")
+    assert "sptmle tmle 20 0 (0) 0 (0) 0 (0) 0 (0)" in words(compared)
+    assert 'class="clear"' not in compared
+
+
 def test_the_page_names_the_method_that_ran(generate):
     path = (results := generate()) / "provenance.json"
     provenance = json.loads(path.read_text())

@@ -168,8 +168,8 @@ class _Dots:
     names: dict[str, list[str]]
 
     def plot_size(self, each: Slice) -> tuple[float, float]:
-        lines = max(map(len, self.names.values()))
-        return self.pitch - _DOT_GAP, (3 + 7.5 * lines) * len(each.x_axis.names)
+        lines, count = max(map(len, self.names.values())), len(each.x_axis.names)
+        return self.pitch - _DOT_GAP, max(3 + 7.5 * lines, min(60 / count, 16)) * count
 
     def draw(self, panels: Sequence[Panel]) -> list[Drawing]:
         labels = [MEASURES[panel.measure].label for panel in panels]

@@ -3,7 +3,7 @@
 import json
 from base64 import b64encode
 from collections.abc import Sequence
-from math import isfinite, isnan
+from math import inf, isfinite, isnan
 from pathlib import Path
 from typing import Any
 
@@ -80,7 +80,7 @@ def write_report(results: Path) -> None:
         detailed_dgps=dgps,
         detailed_sizes=sizes,
         **_figures(rows, study, dgps),
-        **_comparisons(results, study, detailed),
+        **_comparisons(results, study, rows, detailed),
         **_from_replicates(results, study, detailed),
         **_HELPERS,
     )
@@ -125,7 +125,9 @@ def _figures(rows: list[Row], study: StudyRecord, detailed_dgps: list[str]) -> d
     }
 
 
-def _comparisons(results: Path, study: StudyRecord, detailed: set[tuple]) -> dict[str, Any]:
+def _comparisons(
+    results: Path, study: StudyRecord, performance: list[Row], detailed: set[tuple]
+) -> dict[str, Any]:
     """Of the chosen measures that have a paired difference, or else of the usual ones."""
     chosen = [
         measure
@@ -135,7 +137,12 @@ def _comparisons(results: Path, study: StudyRecord, detailed: set[tuple]) -> dic
     ]
     compared: Sequence[str] = list(dict.fromkeys(chosen)) or _COMPARED
     rows = read_csv(results / "comparisons.csv", study.parameters)
-    by_target = study.by_target(row for row in rows if (row["dgp"], row["n"]) in detailed)
+    of_estimator = {(Target.of(row), row["n"], row["estimator"]): row for row in performance}
+    by_target = study.by_target(
+        _without_rounding(row, of_estimator[Target.of(row), row["n"], row["estimator"]], compared)
+        for row in rows
+        if (row["dgp"], row["n"]) in detailed
+    )
     return {
         "compared": {
             name: "Absolute bias" if name == "abs_bias" else MEASURES[name].label
@@ -146,6 +153,19 @@ def _comparisons(results: Path, study: StudyRecord, detailed: set[tuple]) -> dic
             for target, own in by_target.items()
         },
     }
+
+
+def _without_rounding(pair: Row, own: Row, compared: Sequence[str]) -> Row:
+    """Two ways to compute one estimator differ by rounding, which must not pass for a finding."""
+    for name in compared:
+        columns, measure = (
+            (f"{name}_difference", f"{name}_difference_mcse"),
+            name.removeprefix("abs_"),
+        )
+        rounding = 1e-6 * (abs(own[measure]) + own[f"{measure}_mcse"])
+        if all(abs(pair[column]) < rounding < inf for column in columns):
+            pair |= dict.fromkeys(columns, 0.0)
+    return pair
 
 
 def _from_replicates(results: Path, study: StudyRecord, detailed: set[tuple]) -> dict[str, Any]:
