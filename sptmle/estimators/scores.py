@@ -82,7 +82,7 @@ class Scores:
 
         has_indicators = self.basis is not None and self.basis.by_arm.dtype == bool
         split = len(self.arms if has_indicators else self.columns)
-        limits, data = (tolerance * self.rule, float(step_size), int(max_steps)), self.data
+        limits, data = (tolerance * self.rule, LEAST_TOLERANCE, step_size, max_steps), self.data
         real, indicators = self.columns[:split], self.columns[split:]
         return small_steps(real, indicators, data.y, offset, *limits, data.outcome_weights)
 

@@ -4,7 +4,6 @@ from math import sqrt
 
 import numpy as np
 
-from sptmle.estimators.scores import LEAST_TOLERANCE
 from sptmle.hal.loss import EXPIT_LANES, fill_expit
 from sptmle.jit import entry_point, vectorized_kernel
 
@@ -54,11 +53,12 @@ def small_steps(
     y: np.ndarray,
     offset: np.ndarray,
     multiple: float,
+    least: float,
     step_size: float,
     max_steps: int,
     weights: np.ndarray | None = None,
 ) -> tuple[np.ndarray, int, bool]:
-    """Step until each score is within `multiple` times the SD of its terms.
+    """Step until each score is within `multiple` times the SD of its terms, or within `least`.
 
     The columns of Z are the rows of `real` and then of `indicators`, which are bytes because
     memory traffic sets the pace. Returns the summed steps, their number, and whether they ended.
@@ -67,7 +67,7 @@ def small_steps(
     # Any other type or layout would be compiled anew.
     real, y, weights = (np.require(values, float, ["C", "W"]) for values in (real, y, weights))
     indicators = np.require(indicators, np.int8, ["C", "W"])
-    limits = float(multiple), LEAST_TOLERANCE, float(step_size), int(max_steps)
+    limits = float(multiple), float(least), float(step_size), int(max_steps)
     by_column, by_row = (
         np.zeros((3, len(real) + len(indicators))),
         np.zeros((2, -(-len(y) // EXPIT_LANES) * EXPIT_LANES)),
