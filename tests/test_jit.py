@@ -127,7 +127,7 @@ for columns, order, binomial in [([0, 1], 0, True), ([0, 2, 3], 0, False), ([0, 
     splits, lambdas = make_splits(outcome, 2, binomial, rng), np.array([0.04, 0.015])
     fit = fit_lasso(X[:, columns], outcome, splits, lambdas=lambdas, **options)
     answers += [fit.lambda_, *fit.deviances, *fit.model.linear_predictor(X[:, columns])]
-coefs, steps, _ = small_steps(X.T[:2], X.T[3:], z, np.zeros(70), 0.01, 0.05, 500)
+coefs, steps, _ = small_steps(X.T[:2], X.T[3:], z, np.zeros(70), 0.01, 1e-6, 0.05, 500)
 print(json.dumps([*answers, *coefs, steps]))
 """
 
