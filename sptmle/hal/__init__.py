@@ -1,1 +1,1 @@
-"""The highly adaptive lasso of order zero: basis, solver and scikit-learn classes."""
+"""The highly adaptive lasso: basis, solver and scikit-learn classes."""

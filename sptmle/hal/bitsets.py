@@ -9,10 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from sptmle.hal.basis import EMPTY, FULL
-from sptmle.hal.simd import LANES, WORD, add_product, bits, dot, filled, load, store, times, total
+from sptmle.hal.simd import (
+    BLOCK,
+    WORD,
+    add_product,
+    bits,
+    dot,
+    filled,
+    load,
+    store,
+    times,
+    total,
+)
 from sptmle.jit import kernel
 
-BLOCK = 2 * LANES
 _HALF = WORD // 2
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from sptmle.hal.basis import Basis
 from sptmle.hal.scan import Scratch, scan_subset
-from sptmle.hal.simd import filled, item, largest_magnitude, load, store
+from sptmle.hal.simd import BLOCK, filled, item, largest_magnitude, load, store
 from sptmle.jit import kernel
 
 MAX_ENTRANTS = 32
@@ -14,7 +14,6 @@ MAX_ENTRANTS = 32
 _TIE = 1 + 1e-10
 _REGIONS = 64
 _NEAR = 0.95
-_RUN = 16
 
 
 class Entrants(NamedTuple):
@@ -56,12 +55,12 @@ def _fill_regions(
     """Note each region's largest sum beyond `least`. Returns the regions and the largest sum."""
     first = basis.subset_terms[subset]
     count, regions, peak = basis.subset_terms[subset + 1] - first, 0, 0.0
-    store(sums, count, filled(0.0, _RUN))
-    for start in range(0, count, _RUN):
-        largest = largest_magnitude(load(sums, start, _RUN))
+    store(sums, count, filled(0.0, BLOCK))
+    for start in range(0, count, BLOCK):
+        largest = largest_magnitude(load(sums, start, BLOCK))
         peak = largest if largest > peak else peak
         if largest > least:
-            for offset in range(start, min(start + _RUN, count)):
+            for offset in range(start, min(start + BLOCK, count)):
                 score = item(sums, offset)
                 if abs(score) > least:
                     region = _region_of(basis, subset, first + offset)

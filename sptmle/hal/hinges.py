@@ -6,14 +6,24 @@ Stored, they would take more memory than all else together, and be no quicker to
 import numpy as np
 
 from sptmle.hal.basis import INTERCEPT, Basis, subset_of
-from sptmle.hal.simd import add_product, excess, filled, item, load, repeated, store, times, total
+from sptmle.hal.simd import (
+    BLOCK,
+    add_product,
+    excess,
+    filled,
+    item,
+    load,
+    repeated,
+    store,
+    times,
+    total,
+)
 from sptmle.jit import kernel
 
-_RUN = 16
 # The Hessian is made for this many columns at once, on as many rows as keep them in the cache.
-_GROUP, _BLOCK = 8, 256
+_GROUP, _TILE_ROWS = 8, 256
 _FOUR_EACH = 4 * _GROUP
-TILE_LENGTH = _GROUP * _BLOCK
+TILE_LENGTH = _GROUP * _TILE_ROWS
 
 
 @kernel
@@ -30,32 +40,34 @@ def _multiply(
 ) -> None:
     """The product of a term's factors from the `first` on, for some rows from the `top` one."""
     if term == INTERCEPT:
-        for row in range(0, rows, _RUN):
-            store(product, row, filled(1.0, _RUN))
+        for row in range(0, rows, BLOCK):
+            store(product, row, filled(1.0, BLOCK))
         return
     for place in range(first, basis.subset_degree[subset]):
         start, knot = factor(basis, subset, term, place)
-        for row in range(0, rows, _RUN):
-            column = excess(load(basis.heights, start + top + row, _RUN), knot)
+        for row in range(0, rows, BLOCK):
+            column = excess(load(basis.heights, start + top + row, BLOCK), knot)
             store(
-                product, row, times(column, load(product, row, _RUN)) if place > first else column
+                product, row, times(column, load(product, row, BLOCK)) if place > first else column
             )
 
 
 @kernel
 def term_sum(basis: Basis, subset: int, term: int, values: np.ndarray, spare: np.ndarray) -> float:
     """The sum of `values` times a term's column."""
-    degree, sums = basis.subset_degree[subset], filled(0.0, _RUN)
+    degree, sums = basis.subset_degree[subset], filled(0.0, BLOCK)
     _multiply(basis, subset, term, 2, 0, len(values), spare)
     start, knot = factor(basis, subset, term, 0)
     other_start, other_knot = factor(basis, subset, term, min(1, degree - 1))
-    for row in range(0, len(values), _RUN):
-        column = excess(load(basis.heights, start + row, _RUN), knot)
+    for row in range(0, len(values), BLOCK):
+        column = excess(load(basis.heights, start + row, BLOCK), knot)
         if degree > 1:
-            column = times(column, excess(load(basis.heights, other_start + row, _RUN), other_knot))
+            column = times(
+                column, excess(load(basis.heights, other_start + row, BLOCK), other_knot)
+            )
             if degree > 2:
-                column = times(column, load(spare, row, _RUN))
-        sums = add_product(sums, column, load(values, row, _RUN))
+                column = times(column, load(spare, row, BLOCK))
+        sums = add_product(sums, column, load(values, row, BLOCK))
     return total(sums)
 
 
@@ -69,9 +81,9 @@ def fill_sums(
     sums: np.ndarray,
 ) -> None:
     """The sum of `values` times each of the first terms, the intercept among them."""
-    plain = filled(0.0, _RUN)
-    for row in range(0, len(values), _RUN):
-        plain = add_product(plain, load(values, row, _RUN), 1.0)
+    plain = filled(0.0, BLOCK)
+    for row in range(0, len(values), BLOCK):
+        plain = add_product(plain, load(values, row, BLOCK), 1.0)
     sums[0] = total(plain)
     for slot in range(1, size):
         sums[slot] = term_sum(basis, subset_of(basis, terms[slot]), terms[slot], values, spare)
@@ -87,18 +99,18 @@ def combine(
     combination: np.ndarray,
 ) -> None:
     """The linear combination of the first terms, the intercept among them."""
-    for row in range(0, len(combination), _RUN):
-        store(combination, row, filled(coefs[0], _RUN))
+    for row in range(0, len(combination), BLOCK):
+        store(combination, row, filled(coefs[0], BLOCK))
     for slot in range(1, size):
         term, coef, subset = terms[slot], coefs[slot], subset_of(basis, terms[slot])
         _multiply(basis, subset, term, 1, 0, len(combination), spare)
         start, knot = factor(basis, subset, term, 0)
         has_more = basis.subset_degree[subset] > 1
-        for row in range(0, len(combination), _RUN):
-            column = excess(load(basis.heights, start + row, _RUN), knot)
+        for row in range(0, len(combination), BLOCK):
+            column = excess(load(basis.heights, start + row, BLOCK), knot)
             if has_more:
-                column = times(column, load(spare, row, _RUN))
-            store(combination, row, add_product(load(combination, row, _RUN), column, coef))
+                column = times(column, load(spare, row, BLOCK))
+            store(combination, row, add_product(load(combination, row, BLOCK), column, coef))
 
 
 @kernel
@@ -118,8 +130,8 @@ def fill_hessian(
     """
     for group in range(first, stop, _GROUP):
         end = min(group + _GROUP, stop)
-        for top in range(0, len(weights), _BLOCK):
-            rows = min(_BLOCK, len(weights) - top)
+        for top in range(0, len(weights), _TILE_ROWS):
+            rows = min(_TILE_ROWS, len(weights) - top)
             # Downwards, so that a column is in the tile before its products are taken.
             for slot in range(end - 1, -1, -1):
                 _multiply(basis, subset_of(basis, terms[slot]), terms[slot], 0, top, rows, column)

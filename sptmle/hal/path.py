@@ -8,14 +8,14 @@ from scipy.special import logit
 
 from sptmle.hal.active_set import Spare
 from sptmle.hal.basis import INTERCEPT, Basis
-from sptmle.hal.bitsets import BLOCK, RunningSums
+from sptmle.hal.bitsets import RunningSums
 from sptmle.hal.cholesky import MARGIN
 from sptmle.hal.entrants import make_entrants
 from sptmle.hal.hinges import TILE_LENGTH
 from sptmle.hal.knot_table import make_knot_table
 from sptmle.hal.loss import MAX_LOGIT, HeldOut, Response, RowFit
-from sptmle.hal.scan import make_scratch
-from sptmle.hal.simd import LANES, WORD, aligned_zeros
+from sptmle.hal.scan import make_scratch, term_sums
+from sptmle.hal.simd import BLOCK, LANES, WORD, aligned_zeros
 from sptmle.hal.solver import START, Folds, Workspace, follow_paths, room_for
 
 
@@ -25,16 +25,25 @@ class Paths:
     def __init__(self, basis: Basis, training: Response, held_out: HeldOut, threads: int) -> None:
         count, masses = len(training.weight), training.weight.sum(axis=1, keepdims=True)
         self._basis, self._held_out, self._threads = basis, held_out, max(1, min(threads, count))
-        self.training = Response(
+        self._training = Response(
             training.binomial, training.weight / masses, training.total / masses
         )
         self._capacity = room_for(1)
         self._folds = _make_folds(basis, count, self._capacity)
-        self.workspaces = [_make_workspace(basis, self._capacity) for _ in range(self._threads)]
+        self._workspaces = [_make_workspace(basis, self._capacity) for _ in range(self._threads)]
         means = training.total.sum(axis=1) / masses[:, 0]
         if training.binomial:
             means = np.minimum(np.maximum(logit(means), -MAX_LOGIT), MAX_LOGIT)
         self._folds.terms[:, 0], self._folds.coefs[:, 0] = INTERCEPT, means
+
+    def term_sums(self, values: np.ndarray) -> np.ndarray:
+        """Each term's sum of some values, one for each row."""
+        return term_sums(self._basis, values, self._workspaces[0].scratch)
+
+    def largest_penalty(self, fold: int) -> float:
+        """At this penalty and above, a fold keeps no term."""
+        weight, total = self._training.weight[fold], self._training.total[fold]
+        return float(np.abs(self.term_sums(total - weight * total.sum())).max(initial=0.0))
 
     def solution(self, fold: int) -> tuple[np.ndarray, np.ndarray]:
         """The latest terms and coefficients, with the intercept first."""
@@ -49,7 +58,13 @@ class Paths:
         progresses["penalties_done"] = 0
 
         def follow_share(thread: int) -> int:
-            data = self._basis, self.training, self._held_out, self._folds, self.workspaces[thread]
+            data = (
+                self._basis,
+                self._training,
+                self._held_out,
+                self._folds,
+                self._workspaces[thread],
+            )
             share = np.arange(chosen.start + thread, chosen.stop, threads)
             return follow_paths(*data, share, penalties, tolerance, peaks, deviances)
 
@@ -69,12 +84,12 @@ class Paths:
 
     def _make_room(self) -> None:
         """As much as any fold can ask for next, so that the folds are not copied for each."""
-        self._capacity, self.workspaces = room_for(self._capacity), []
+        self._capacity, self._workspaces = room_for(self._capacity), []
         smaller = self._folds
         self._folds = _make_folds(self._basis, len(smaller.terms), self._capacity)
         for target, source in zip(self._folds, smaller, strict=True):
             target[..., : source.shape[-1]] = source
-        self.workspaces = [
+        self._workspaces = [
             _make_workspace(self._basis, self._capacity) for _ in range(self._threads)
         ]
 

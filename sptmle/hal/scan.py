@@ -18,6 +18,7 @@ import numpy as np
 from sptmle.hal import grids, hinges
 from sptmle.hal.basis import DIRECT, EMPTY, GRID, GRID_CELLS_PER_ROW, RUN, Basis, fill_column
 from sptmle.hal.simd import (
+    BLOCK,
     LANES,
     WORD,
     add_product,
@@ -33,7 +34,6 @@ from sptmle.hal.simd import (
 )
 from sptmle.jit import entry_point, kernel, vectorized_kernel
 
-_RUN = 16
 _ROOT = 16
 
 
@@ -160,12 +160,12 @@ def _fill_moment(
     basis: Basis, subset: int, choice: int, values: np.ndarray, moment: np.ndarray
 ) -> None:
     """`values` times x on each axis whose bit of `choice` is clear."""
-    for row in range(0, len(moment), _RUN):
-        product = load(values, row, _RUN)
+    for row in range(0, len(moment), BLOCK):
+        product = load(values, row, BLOCK)
         for place in range(basis.subset_degree[subset]):
             if not choice >> place & 1:
                 start = basis.subset_axes[subset, place] * len(moment)
-                product = times(product, load(basis.heights, start + row, _RUN))
+                product = times(product, load(basis.heights, start + row, BLOCK))
         store(moment, row, product)
 
 
@@ -178,10 +178,10 @@ def _add_moment(basis: Basis, subset: int, choice: int, scratch: Scratch) -> Non
         if choice >> place & 1:
             for offset in range(count):
                 sums[offset] *= -hinges.factor(basis, subset, first + offset, place)[1]
-    for start in range(0, count, _RUN):
-        added = load(sums, start, _RUN)
+    for start in range(0, count, BLOCK):
+        added = load(sums, start, BLOCK)
         if choice:
-            added = add_product(added, load(scratch.expansion, start, _RUN), 1.0)
+            added = add_product(added, load(scratch.expansion, start, BLOCK), 1.0)
         store(scratch.expansion, start, added)
         store(sums, start, added)
 

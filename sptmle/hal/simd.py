@@ -17,8 +17,8 @@ from numba import extending, types
 
 from sptmle.jit import IS_COMPILED
 
-LANES = 8
-WORD = 64
+# The usual lengths of a vector: a cache line, enough to keep four sums in flight, and a bit mask.
+LANES, BLOCK, WORD = 8, 16, 64
 
 _BYTE, _INDEX, _LONG, _DOUBLE = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.DoubleType()
 _BITS = (np.arange(256)[:, None] >> np.arange(8) & 1).astype(float)

@@ -10,15 +10,12 @@ from sptmle.hal.knots import NumKnots, hinge, lay_out_knots
 from sptmle.hal.loss import HeldOut, Response
 from sptmle.hal.memory import require_memory
 from sptmle.hal.path import Paths
-from sptmle.hal.scan import term_sums
 from sptmle.hal.terms import Model, simplest_model, whole_numbers
 
 # How far a score may be from its optimal value, relative to lambda.
 FOLD_TOLERANCE, FINAL_TOLERANCE = 1e-4, 1e-9
 # Below this, relative to the outcome's scale, a score or a coefficient is rounding error.
 NEGLIGIBLE = 1e-11
-# The first path is on all rows, and the folds' paths follow.
-_ALL_ROWS = range(1)
 
 
 class TrainingData:
@@ -38,10 +35,7 @@ class TrainingData:
         threads: int = 1,
     ) -> None:
         require_memory(X, max_degree, num_knots, len(splits), modifier)
-        if weights is None:
-            weights = np.ones(len(y))
-        has_weight = np.count_nonzero(weights) == len(y)
-        splits = [s for s in splits if len(s[0]) and (has_weight or weights[s[0]].any())]
+        weights = np.ones(len(y)) if weights is None else weights
         self._centre, self.scale = (0.0, 1.0) if binomial else _centre_and_scale(y[weights > 0])
         y = (y - self._centre) / self.scale
         self._rows, place = _distinct_rows(X, weights)
@@ -52,25 +46,18 @@ class TrainingData:
         )
         self._basis = make_basis(self._rows, self._layout)
 
-        tests = [place[:0], *(test for _, test in splits)]
-        samples = [np.arange(len(y)), *(train for train, _ in splits), *tests]
-        weight, total = _row_sums(samples, place, weights, y, self._basis.codes.shape[1])
-        count = len(tests)
-        training = Response(binomial, weight[:count], total[:count])
-        self._paths = Paths(
-            self._basis, training, _held_out(weight[count:], total[count:]), threads
-        )
-        self._folds = range(1, count)
-        held_out = np.concatenate(tests)
-        self._held_out_weight = weights[held_out].sum()
-        self._held_out_squares = 0.0 if binomial else weights[held_out] @ y[held_out] ** 2
+        # Path 0 is the fit on all rows, and holds none out. The folds' paths follow.
+        trains, tests = zip((np.arange(len(y)), place[:0]), *_usable(splits, weights), strict=True)
+        self._folds = range(1, len(trains))
+        weight, total = _row_sums(trains + tests, place, weights, y, self._basis.codes.shape[1])
+        training = Response(binomial, weight[: len(trains)], total[: len(trains)])
+        held_out = _held_out(weight[len(trains) :], total[len(trains) :])
+        self._paths = Paths(self._basis, training, held_out, threads)
+        self.largest_penalty = self._paths.largest_penalty(0)
 
-        weight, total = self._paths.training.weight[0], self._paths.training.total[0]
-        scores = self._term_sums(total - weight * total.sum())
-        self.largest_penalty = float(np.abs(scores).max(initial=0.0))
-
-    def _term_sums(self, values: np.ndarray) -> np.ndarray:
-        return term_sums(self._basis, values, self._paths.workspaces[0].scratch)
+        tested = np.concatenate(tests)
+        self._tested_weight = weights[tested].sum()
+        self._tested_squares = 0.0 if binomial else weights[tested] @ y[tested] ** 2
 
     def follow_folds(self, penalties: np.ndarray) -> np.ndarray:
         """The summed held-out deviance, but for a constant, at the next penalties."""
@@ -78,19 +65,19 @@ class TrainingData:
 
     def mean_deviances(self, summed: np.ndarray) -> np.ndarray:
         """In the outcome's own units."""
-        return (summed + self._held_out_squares) * self.scale**2 / (self._held_out_weight or np.nan)
+        return (summed + self._tested_squares) * self.scale**2 / (self._tested_weight or np.nan)
 
     def models(self, penalties: np.ndarray) -> Iterator[Model]:
         """The exact fit on all rows at each of some decreasing penalties."""
         paths, reached = self._paths, self.largest_penalty
-        hashes = self._term_sums(whole_numbers(len(self._rows), self._basis.codes.shape[1]))
+        hashes = paths.term_sums(whole_numbers(len(self._rows), self._basis.codes.shape[1]))
         for penalty in penalties.tolist():
             if reached > max(penalty, NEGLIGIBLE):
                 # Halving the penalty is quicker than the grid's short steps, or than one long one.
                 halves = reached * 0.5 ** np.arange(1, np.log2(reached / penalty))
                 if len(halves):
-                    paths.follow(_ALL_ROWS, halves, 1e-2)
-                paths.follow(_ALL_ROWS, np.array([penalty]), FINAL_TOLERANCE)
+                    paths.follow(range(1), halves, 1e-2)
+                paths.follow(range(1), np.array([penalty]), FINAL_TOLERANCE)
                 reached = penalty
             terms, coefs = paths.solution(0)
             kept = np.abs(coefs) > NEGLIGIBLE
@@ -100,8 +87,17 @@ class TrainingData:
             yield simplest_model(self._rows, self._layout, self._basis, hashes, terms, coefs)
 
 
+def _usable(splits: Sequence[Split], weights: np.ndarray) -> list[Split]:
+    """Those whose training rows have any weight."""
+    return [split for split in splits if np.count_nonzero(weights[split[0]])]
+
+
 def _row_sums(
-    samples: list[np.ndarray], place: np.ndarray, weights: np.ndarray, y: np.ndarray, length: int
+    samples: Sequence[np.ndarray],
+    place: np.ndarray,
+    weights: np.ndarray,
+    y: np.ndarray,
+    length: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each sample of rows, each distinct row's weight and its weighted sum of outcomes."""
     rows, size = np.concatenate(samples), len(samples) * length

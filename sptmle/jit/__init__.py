@@ -9,16 +9,7 @@ import numpy as np
 from numba import config, njit, types
 from numba.core.compiler import Compiler
 
-from sptmle.jit.cache import DIGEST, cache_folder, runs_from_cache, with_cache
-
-__all__ = [
-    "IS_COMPILED",
-    "cache_folder",
-    "entry_point",
-    "kernel",
-    "runs_from_cache",
-    "vectorized_kernel",
-]
+from sptmle.jit.cache import DIGEST, with_cache
 
 IS_COMPILED = not config.DISABLE_JIT  # type: ignore[attr-defined]
 

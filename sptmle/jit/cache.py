@@ -21,7 +21,6 @@ except ImportError:  # It is private. Holding it only lets listeners count a wai
     global_compiler_lock = threading.RLock()  # type: ignore[assignment]
 
 _DECORATORS = (b"\n@entry_point", b"\n@kernel", b"\n@vectorized_kernel", b"\n@intrinsic")
-_folders: list[Path] = []
 
 
 def digest_of_kernels(package: Path) -> str:
@@ -98,16 +97,6 @@ def _turn(path: Path) -> Iterator[bool]:
         yield is_ours
 
 
-def runs_from_cache(work: Callable[[], object]) -> bool:
-    work()
-    return True
-
-
-def cache_folder() -> Path | None:
-    """A writable folder that all who share the cache of the imported kernels see, if any."""
-    return min(_folders, default=None)
-
-
 def with_cache(compiler: Callable[..., Any]) -> Any:
     """Numba tries NUMBA_CACHE_DIR, the install and the home. Else a private folder, or none."""
     settings: Any = config
@@ -118,7 +107,6 @@ def with_cache(compiler: Callable[..., Any]) -> Any:
             with suppress(RuntimeError):  # Nowhere to write.
                 compiled = compiler(cache=True)
                 folder = Path(compiled.stats.cache_path)
-                _folders.append(folder)
                 compiled.compile = partial(_load_or_compile, compiled.compile, folder)
                 return compiled
         finally:
