@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -44,7 +45,6 @@ class Study:
     figure: Mapping[str, Any]
     # The estimator that the others are compared with.
     reference: str | None
-    horizon: float | None
     # The declared files and folders, by the fingerprint of each DGP or estimator that has any.
     inputs: Mapping[str, tuple[Path, ...]]
     recheck_seconds: float
@@ -52,7 +52,7 @@ class Study:
 
     @property
     def warnings(self) -> list[str]:
-        """What is suspicious in the DGPs' data files, without being a mistake for certain."""
+        """What is suspicious in the DGPs, without being a mistake for certain."""
         found = {dgp.family: dgp.warnings for dgp in self.dgps}
         return [f"DGP {family!r}: {text}" for family, texts in found.items() for text in texts]
 
@@ -90,23 +90,17 @@ def resolve_study(raw: Mapping[str, Any], base_dir: Path) -> Study:
         _rscript(config.get("rscript", "Rscript"), Path(base_dir)),
         config["replicate_timeout"],
     )
+    limit = partial(require_within_limits, config["replicates"], config["sample_sizes"])
+    # Already here, because a DGP may be built for each sample size.
+    limit(len(config["dgps"]), len(estimands), len(config["estimators"]))
     entries = _expanded("estimators", map(expand_estimator, config["estimators"]))
     estimators = [read_estimator(entry, context) for entry in entries]
-    estimator_inputs = zip(estimators, entries, strict=True)
     _require_unique("estimators", (estimator.name for estimator in estimators))
     dgps = _expanded("dgps", (expand_dgp(entry, context) for entry in config["dgps"]))
     _require_unique("dgps", (e if isinstance(e, str) else e["name"] for e in config["dgps"]))
     _require_unique("dgps", (dgp.name for dgp in dgps))
-    families = {entry["name"]: entry for entry in config["dgps"] if not isinstance(entry, str)}
-    dgp_inputs = ((dgp, families.get(dgp.family, dgp.family)) for dgp in dgps)
-    require_within_limits(
-        config["replicates"], config["sample_sizes"], len(dgps), len(estimands), len(estimators)
-    )
-    if "x" in config.get("figure", {}):
-        parameters = dict.fromkeys(name for dgp in dgps for name in dgp.parameters)
-        require_choice("figure x", config["figure"]["x"], ["n", "estimator", *parameters])
-    if "reference" in config:
-        require_choice("reference", config["reference"], (each.name for each in estimators))
+    limit(len(dgps), len(estimands), len(estimators))
+    _require_known_names(config, dgps, estimators)
     for dgp, estimand in product(dgps, estimands):
         dgp.require_defined(estimand)
     _try_estimators(estimators, dgps, max(config["sample_sizes"]), estimands)
@@ -124,10 +118,7 @@ def resolve_study(raw: Mapping[str, Any], base_dir: Path) -> Study:
         dask=config.get("dask", {}),
         figure=config.get("figure", {}),
         reference=config.get("reference"),
-        horizon=context.horizon,
-        inputs=_inputs(
-            [*dgp_inputs, *estimator_inputs], config.get("inputs", []), context.base_dir
-        ),
+        inputs=_inputs(config, dgps, zip(estimators, entries, strict=True), context.base_dir),
         recheck_seconds=config["recheck_seconds"],
         _config=config,
     )
@@ -144,11 +135,27 @@ def _rscript(given: str, base_dir: Path) -> str:
     return str((base_dir / Path(given).expanduser()).absolute()) if "/" in given else given
 
 
+def _require_known_names(
+    config: Mapping[str, Any], dgps: list[DGP], estimators: list[EstimatorEntry]
+) -> None:
+    if "x" in config.get("figure", {}):
+        parameters = dict.fromkeys(name for dgp in dgps for name in dgp.parameters)
+        require_choice("figure x", config["figure"]["x"], ["n", "estimator", *parameters])
+    if "reference" in config:
+        require_choice("reference", config["reference"], (each.name for each in estimators))
+
+
 def _inputs(
-    entries: Iterable[tuple[DGP | EstimatorEntry, Any]], shared: list[str], base_dir: Path
+    config: Mapping[str, Any],
+    dgps: list[DGP],
+    estimators: Iterable[tuple[EstimatorEntry, Any]],
+    base_dir: Path,
 ) -> dict[str, tuple[Path, ...]]:
     """The study's own `inputs` go to each DGP and estimator that runs a function of the user's."""
-    for_all = [locate_input(name, base_dir) for name in shared]
+    for_all = [locate_input(name, base_dir) for name in config.get("inputs", [])]
+    families = {entry["name"]: entry for entry in config["dgps"] if not isinstance(entry, str)}
+    entries: list[tuple[DGP | EstimatorEntry, Any]] = [*estimators]
+    entries += ((dgp, families.get(dgp.family, dgp.family)) for dgp in dgps)
     found: dict[str, tuple[Path, ...]] = {}
     for owner, entry in entries:
         own = [] if isinstance(entry, str) else entry.get("inputs", [])

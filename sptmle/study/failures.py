@@ -51,4 +51,6 @@ def blaming(culprit: str, raised: type[Exception]) -> Iterator[None]:
     except BaseException as error:
         if is_machine_fault(error) or isinstance(error, raised):
             raise
+        if isinstance(error, RError):
+            raise raised(f"{culprit} stopped in R: {one_line(error)}") from error
         raise raised(f"{culprit} raised {describe_error(error)}") from error

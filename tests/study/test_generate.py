@@ -1,10 +1,13 @@
 """A study's own `generate`, `truth`, `analyse` and `roles`, in Python."""
 
 import pickle
+import re
 from math import isnan, log
+from pathlib import Path
 
 import pandas as pd
 import pytest
+import yaml
 
 from sptmle import estimate
 from sptmle.errors import InputError
@@ -97,6 +100,23 @@ def test_each_row_has_its_replicates_own_truth_and_an_estimator_may_skip_an_esti
     assert skipped["unanswered"] and "truth" not in rows(study)[1]
     assert first["estimate"] == rows(study)[1]["estimate"]
     assert first["truth"] != rows(study, "sate", replicate=2)[1]["truth"]
+
+
+def test_the_only_truth_that_is_not_declared_needs_no_name(made):
+    source = "\ndef bare(n, rng):\n    return draw(n, rng) | {'truth': n / 2}"
+    study = made(source, ["ate", "own"], [{"analyse": "sim.py:spoiler"}], generate="sim.py:bare")
+    assert rows(study, "own")[0]["truth"] == 40 and "truth" not in rows(study)[0]
+    with pytest.raises(InputError, match="must name its estimands"):
+        made(source, ["one", "two"], generate="sim.py:bare")
+
+
+def test_the_manuals_study_runs(study, write):
+    page = (Path(__file__).parents[2] / "docs" / "own-functions.md").read_text(encoding="utf-8")
+    entries, source = re.findall(r"```(?:yaml|python)\n(.*?)```", page, re.DOTALL)
+    write("sim.py", source)
+    mine = study(**yaml.safe_load(entries))
+    for row in run_replicate(1, mine.dgps[2], 5000, 1, "ate", mine.estimators):
+        assert row["estimate"] == pytest.approx(mine.dgps[2].truth("ate", None, 9).value, abs=0.15)
 
 
 def test_analyse_is_called_once_on_its_own_copy_with_a_seed(made):

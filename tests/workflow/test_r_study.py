@@ -59,7 +59,7 @@ def test_an_r_study_runs_with_its_faults_counted(r_study, monkeypatch, capsys):
     cox, fragile = (rows[rows.estimator == name] for name in ("cox", "fragile"))
     assert cox.error.isna().all() and set(cox.warnings.dropna()) == {"a long first time"}
     assert set(fragile.error.dropna()) == {
-        "the plug-in raised RError: too late",
+        "the plug-in stopped in R: too late",
         "the estimator ran longer than replicate_timeout (2 s)",
     }
     succeeded = fragile[fragile.error.isna()]

@@ -1,10 +1,7 @@
 """A DGP whose tables come from the user's own function, in R or Python."""
 
-import signal
-import threading
-from collections.abc import Hashable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,43 +9,22 @@ import numpy as np
 
 from sptmle.errors import InputError, suggest
 from sptmle.estimators.records import Sample
-from sptmle.study.context import Context
 from sptmle.study.dgps.base import DGP, PER_SAMPLE, Drawn, Truth
 from sptmle.study.dgps.declared_truths import (
     DeclaredTruth,
-    declared_truth,
     finite_truth,
     for_arm,
-    read_source,
 )
-from sptmle.study.dgps.parameters import parameter_grid
 from sptmle.study.dgps.process import at_place
-from sptmle.study.dgps.roles import ROLES_SCHEMA, Reading, learn_reading
-from sptmle.study.failures import blaming, is_machine_fault
-from sptmle.study.functions import Function, call_seeded, noting_warnings, read_function
-from sptmle.study.grids import member_name
+from sptmle.study.dgps.roles import Reading
+from sptmle.study.failures import blaming
+from sptmle.study.functions import Function, call_seeded
 from sptmle.study.r.function import GeneratedTable, RFunction, RTable
 from sptmle.study.r.wire import plain
-from sptmle.study.seeds import derive_seed, digest
+from sptmle.study.seeds import digest
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_ONE_TRUTH = {"type": ["number", "string"]}
-KEYS: dict[str, Any] = {
-    "generate": {"description": "FILE:FUNCTION, which returns a data frame.", "type": "string"},
-    "truth": {
-        "description": "For each estimand a number, a formula or FILE:FUNCTION, or one by arm.",
-        "type": "object",
-        "additionalProperties": {
-            "type": [*_ONE_TRUTH["type"], "object"],
-            "additionalProperties": _ONE_TRUTH,
-        },
-    },
-    "roles": ROLES_SCHEMA,
-}
-# A DGP may fail now and then. It is refused only if this many tries in a row fail.
-TRIES = 5
 
 
 @dataclass(frozen=True)
@@ -93,6 +69,8 @@ class GeneratedDGP(DGP):
     texts: dict[str, str] = field(default_factory=dict)
     # By estimand and arm.
     declared: dict[tuple[str, str | None], DeclaredTruth] = field(default_factory=dict)
+    # The study's other estimands. If there is one, a table's own truth need not name it.
+    undeclared: tuple[str, ...] = ()
     # The estimands for which each table comes with its own truth.
     per_sample: tuple[str, ...] = ()
     reading: Reading | None = None
@@ -161,12 +139,15 @@ class GeneratedDGP(DGP):
         with blaming(self.generate.reference, InputError):
             if isinstance(self.generate, RFunction):
                 table = GeneratedTable(self.generate, seed, n, self.parameters)
-                made, truths = table, plain(table.truths) or {}
+                made, truths = table, plain(table.truths)
             else:
                 leading = n, np.random.default_rng(seed)
                 made, truths = _parts(call_seeded(self.generate, seed, leading, self.parameters))
+        truths = {} if truths is None else truths
         if not isinstance(truths, Mapping):
-            raise InputError("the `truth` that it returns must name its estimands.")
+            if len(self.undeclared) != 1:
+                raise InputError("the `truth` that it returns must name its estimands.")
+            truths = {self.undeclared[0]: truths}
         return _Drawn(made, truths, self)
 
     def example(self) -> Sample:
@@ -198,98 +179,4 @@ def _parts(returned: Any) -> tuple[Any, Any]:
     # R has no index, and estimators in both languages must see the same columns.
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = frame.reset_index(named) if named else frame
-    return frame.reset_index(drop=True), {} if truths is None else truths
-
-
-def expand(entry: Mapping[str, Any], context: Context) -> list[GeneratedDGP]:
-    family = entry["name"]
-    with at_place(f"DGP {family!r}"):
-        grid = parameter_grid(entry.get("parameters", {}), allows_text=True)
-        generate = read_function(entry["generate"], context)
-        leading = ("n",) if isinstance(generate, RFunction) else ("n", "rng")
-        generate.require_signature(leading, grid[0])
-        sources = {}
-        for estimand, given in entry.get("truth", {}).items():
-            for arm, each in given.items() if isinstance(given, Mapping) else [(None, given)]:
-                with at_place(f"the truth of {estimand}"):
-                    sources[estimand, arm] = read_source(each, context)
-    labels = {
-        name: list(dict.fromkeys(str(point[name].value) for point in grid))
-        for name in grid[0]
-        if any(isinstance(point[name].value, str) for point in grid)
-    }
-    members = []
-    for point in grid:
-        name = member_name(family, point.values())
-        parameters = {key: choice.value for key, choice in point.items()}
-        with at_place(f"DGP {name!r}"):
-            declared = {key: declared_truth(x, parameters, labels) for key, x in sources.items()}
-            dgp = GeneratedDGP(name, family, parameters, "", generate, _texts(entry), declared)
-            if "roles" in entry or not {name for name, _ in declared} >= set(context.estimands):
-                dgp = _tried(dgp, entry.get("roles"), context)
-        members.append(_completed(dgp, context))
-    return members
-
-
-def _texts(entry: Mapping[str, Any]) -> dict[str, str]:
-    texts = {"generate": entry["generate"]}
-    texts |= {f"truth of {name}": str(given) for name, given in entry.get("truth", {}).items()}
-    roles = ", ".join(f"{role}: {given}" for role, given in entry.get("roles", {}).items())
-    return texts | ({"roles": roles} if roles else {})
-
-
-def _tried(dgp: GeneratedDGP, roles: Mapping[str, Any] | None, context: Context) -> GeneratedDGP:
-    """With what only a table can tell: its own truths, and how its columns are to be read."""
-    n, errors = max(context.sample_sizes), []
-    for number in range(TRIES):
-        try:
-            with _time_limit(context.replicate_timeout), noting_warnings([]):
-                drawn = dgp.draw(derive_seed("trial", dgp.seed_key, number), n)
-                dgp = replace(dgp, per_sample=tuple(drawn.truths))
-                if roles is None:
-                    return dgp
-                with at_place("roles"):
-                    reading = learn_reading(drawn.table(), roles, context.horizon)
-                return replace(dgp, reading=reading, rows_for_each_n=len(drawn.table()) / n)
-        except InputError as error:
-            if is_machine_fault(error):
-                raise
-            errors.append(error)
-    raise errors[0]
-
-
-def _completed(dgp: GeneratedDGP, context: Context) -> GeneratedDGP:
-    declared = dict(dgp.declared)
-    for (estimand, arm), truth in dgp.declared.items():
-        # One function may give the truths of all the arms.
-        if arm is None and truth.functions:
-            declared |= {(estimand, each): truth for each in dgp.arms}
-        elif arm is not None and arm not in dgp.arms:
-            arms = f"Its arms are {', '.join(dgp.arms)}." if dgp.arms else "It has only two arms."
-            raise InputError(f"DGP {dgp.name!r}: {estimand} has a truth for {arm!r}. {arms}")
-    # Roles change what the built-in estimators see, but not the tables.
-    fingerprint = digest([dgp.seed_key, dgp.reading and dgp.reading.roles])
-    dgp = replace(dgp, fingerprint=fingerprint, declared=declared)
-    for estimand, arm in declared:
-        for n in context.sample_sizes:
-            dgp.truth_key(estimand, arm, n)  # A mistake in a formula shows here.
-    return dgp
-
-
-@contextmanager
-def _time_limit(seconds: float) -> Iterator[None]:
-    """No other process watches this one while the study is read."""
-
-    def interrupt(*_: object) -> None:
-        raise InputError(f"`generate` ran longer than replicate_timeout ({seconds:g} s).")
-
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    handler = signal.signal(signal.SIGALRM, interrupt)
-    timer = signal.setitimer(signal.ITIMER_REAL, min(seconds, 1e8))
-    try:
-        yield
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, *timer)
-        signal.signal(signal.SIGALRM, handler)
+    return frame.reset_index(drop=True), truths

@@ -68,9 +68,9 @@ class Script:
             if makes is not None and reply.failure is None:
                 session.holding[makes.slot] = makes
             return reply
-        if ending.was_killed:
+        if ending.may_lack_memory:
             raise MemoryError("R was killed twice, perhaps for lack of memory")
-        raise RError(f"R crashed ({ending})")
+        raise RError(f"the process crashed ({ending})")
 
     def ask(
         self, name: str, *arguments: Any, needs: Held | None = None, makes: Held | None = None

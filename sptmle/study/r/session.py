@@ -5,6 +5,7 @@ R and its packages print as they like, so their output has a third pipe, which l
 
 import ctypes
 import os
+import resource
 import select
 import signal
 import struct
@@ -30,6 +31,7 @@ from sptmle.study.r.wire import HEADER, Encoded, Vector, encoded, unserialized
 WORKER = Path(__file__).with_name("worker.R")
 _LENGTH = struct.Struct("=d")
 _CHUNK = 2**16
+_LARGE_MEGABYTES = 400
 _PR_SET_PDEATHSIG = 1
 _sessions: dict[str, "Session"] = {}
 _quiet = threading.local()
@@ -39,7 +41,10 @@ class Ended(Exception):
     """The R process ended during a request."""
 
     def __init__(self, status: int) -> None:
-        self.was_killed = status == -signal.SIGKILL
+        peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+        megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
+        # A kernel that is short of memory kills a large process.
+        self.may_lack_memory = status == -signal.SIGKILL and megabytes > _LARGE_MEGABYTES
         super().__init__(signal.strsignal(-status) if status < 0 else f"exit status {status}")
 
 

@@ -151,7 +151,8 @@ answers <- list(
       stop("it must return a data frame, or list(data = , truth = ), not a ", class(made)[1])
     }
     table <<- data
-    if (is_pair) as.list(made[["truth"]])
+    truth <- if (is_pair) made[["truth"]]
+    if (is.null(names(truth))) truth else as.list(truth)
   },
   take_table = function(data) {
     table <<- data
