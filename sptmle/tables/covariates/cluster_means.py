@@ -39,6 +39,11 @@ def with_cluster_means(table: Table) -> Table:
         # Rounding alone must not pass for a difference between clusters.
         if np.ptp(mean) > 1e-9 * np.ptp(column):
             means[f"{name} ({what})"] = mean[clusters]
+    # A logistic propensity is nearly linear in these, as an outcome is in the shares.
+    logs = [np.log(np.bincount(clusters, arm) + 0.5) for arm in shares]
+    for label, odds in zip(table.arms[1:], np.subtract(logs[1:], logs[0]), strict=True):
+        if len(np.unique(odds.round(9))) > 3:
+            means[f"{name} (log odds of arm {label})"] = odds[clusters]
     detail = f" ({len(means)} of them for the means within {quoted(name)})"
     limits.check_covariates(len(A), sample.W.shape[1] + len(means), detail)
     table.notes.append(
