@@ -249,13 +249,6 @@ def finished(folder, baseline):
 
 
 @pytest.fixture
-def slurm():
-    if os.environ.get("SPTMLE_TEST_SLURM") != "1":
-        pytest.skip("needs `workflow/scripts/local-slurm start` (as root) and SPTMLE_TEST_SLURM=1")
-    subprocess.run(["scontrol", "ping"], check=True, timeout=60)
-
-
-@pytest.fixture
 def preempt():
     """Preempts the job in the partition `scavenge`. Tests take turns at that one node."""
     command = "sbatch", "--partition=urgent", "--output=/dev/null", "--chdir=/", "--wrap=true"

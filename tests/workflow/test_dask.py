@@ -34,7 +34,7 @@ def test_a_local_cluster_stays_on_loopback_survives_a_killed_worker_and_stops(fo
     folder.assert_same_as(baseline.results)
 
 
-@pytest.mark.parametrize("how", ["kill -9", "Ctrl-C"])
+@pytest.mark.parametrize("how", ["kill -9", "kill", "Ctrl-C"])
 def test_a_stopped_run_leaves_no_dask_process_behind(folder, how):
     folder.edit(dask={"workers": 1}, sample_sizes=[30])
     process, worker, _ = folder.hold(*DASK)
@@ -43,7 +43,7 @@ def test_a_stopped_run_leaves_no_dask_process_behind(folder, how):
     if how == "kill -9":
         process.kill()
     else:
-        os.killpg(process.pid, signal.SIGINT)
+        process.terminate() if how == "kill" else os.killpg(process.pid, signal.SIGINT)
         output = folder.finish(process, succeeds=False)
         assert "Error: Interrupted" in output and "Traceback" not in output
     folder.wait_for_exit(children)

@@ -29,11 +29,12 @@ def test_after_kill_9_the_same_command_finishes(folder, baseline):
 
 
 def test_ctrl_c_stops_the_run_with_a_message_and_killed_workers_do_not(folder, baseline):
-    process, _, _ = folder.hold()
-    os.killpg(process.pid, signal.SIGINT)
-    output = folder.finish(process, succeeds=False)
-    assert "Error: Interrupted" in output and "A job failed" not in output
-    assert "the same command carries on" in output and "Traceback" not in output
+    for send, number in (os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM):
+        process, _, _ = folder.hold()
+        send(process.pid, number)
+        output = folder.finish(process, succeeds=False)
+        assert "Error: Interrupted" in output and "A job failed" not in output
+        assert "the same command carries on" in output and "Traceback" not in output
 
     process, child, _ = folder.hold()
     os.kill(child, signal.SIGKILL)

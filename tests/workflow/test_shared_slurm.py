@@ -73,12 +73,18 @@ def test_options_reach_the_job_or_get_a_warning(folder):
     output = folder.run(
         *("--profile", "slurm", *OFTEN, "--precommand", f"module load R && {spy}"),
         *("--slurm-efficiency-report", "--set-resources", "simulate:runtime=9"),
-        *("--default-resources", "tmpdir=scratch", "mpi=srun", "runtime=9", "slurm_account=lab"),
+        *(
+            "--default-resources",
+            "tmpdir=scratch",
+            "cpus_per_gpu=2",
+            "runtime=9",
+            "slurm_account=lab",
+        ),
         target="aggregate",
     )
     assert (folder.path / "seen").read_text() == "R scratch\n"
     ignored, default, rule = re.findall("Warning: (.*)", output)
-    assert ignored == "The simulations ignore --slurm-efficiency-report, the resource mpi."
+    assert ignored == "The simulations ignore --slurm-efficiency-report, the resource cpus_per_gpu."
     assert "--set-resources simulate_n40:runtime=" in default and "no rule has that name" in rule
 
 

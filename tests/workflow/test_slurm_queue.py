@@ -134,7 +134,7 @@ def test_a_job_that_slurm_took_although_sbatch_timed_out_is_not_left_to_run_twic
 def test_jobs_that_cannot_start_are_reported_and_a_refusal_does_not_cancel_them(work):
     work.add(1, "closed")
     work.add(1, None, "--account=spent")
-    work.add(1, None, "--hold")
+    work.add(1, None, "--hold", "--job-name=mine", "--comment=mine")
     work.add(1, "short", "--mem=1600")
     work.add(1, "nope")
     reasons = "PartitionDown", "AssocGrpCPUMinutesLimit", "JobHeldUser", "MaxMemPerLimit"

@@ -118,7 +118,7 @@ def _scheduler(run: Run, options: dict[str, Any], setup: tuple[str, ...]) -> Any
         # It would round the memory up to whole gigabytes, which may pass the limit.
         "job_mem": None if "memory" in options else f"{megabytes}M",
         "walltime": WORKER_MINUTES,
-        "job_name": "sptmle-dask",
+        "job_name": f"sptmle-dask-{run.plan.run_id}",
         "python": _option(options, "python") or shlex.quote(sys.executable),
     }
     prologue = _option(options, "job_script_prologue") or options.get("env_extra") or []

@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import threading
+from collections import defaultdict
 from collections.abc import Collection
 from math import inf
 from typing import NamedTuple
@@ -90,23 +91,31 @@ def partition_limits(partition: str | None, cluster: str | None) -> Limits:
     try:
         options = "--noheader", "--all", "--exact", "--format=%P|%l|%m"
         rows = _table(cluster, "sinfo", *options, columns=3)
-        config = _output(cluster, "scontrol", "show", "config")
-        partitions = _output(cluster, "scontrol", "--all", "--oneliner", "show", "partition")
     except SlurmError:
         return Limits()
     names = partition.split(",") if partition else [name for name, *_ in rows if name[-1] == "*"]
     rows = [row for row in rows if row[0] in names or row[0].rstrip("*") in names]
     if not rows:
         return Limits()
-    overall = re.search(r"^MaxMemPerNode\s*= ([1-9]\d*)", config, re.M)
-    most = dict(re.findall(r"PartitionName=(\S+) .* MaxMemPerNode=([1-9]\d*)", partitions))
-    megabytes = []
+    allowed, megabytes = _memory_allowed(cluster), []
     for name, _, memory in rows:
-        allowed = float(most.get(name.rstrip("*")) or (overall[1] if overall else inf))
         # A site that does not count memory leaves each node at 1 MB.
         present = int(memory.rstrip("+"))
-        megabytes.append(min(allowed, present if present > 1 else inf))
+        megabytes.append(min(allowed[name.rstrip("*")], present if present > 1 else inf))
     return Limits(max(_minutes(limit) for _, limit, _ in rows), max(megabytes))
+
+
+def _memory_allowed(cluster: str | None) -> dict[str, float]:
+    """Each partition's MaxMemPerNode, or else the cluster's."""
+    try:
+        config = _output(cluster, "scontrol", "show", "config")
+        partitions = _output(cluster, "scontrol", "--all", "--oneliner", "show", "partition")
+    except SlurmError:
+        config = partitions = ""
+    overall = re.search(r"^MaxMemPerNode\s*= ([1-9]\d*)", config, re.M)
+    own = re.findall(r"PartitionName=(\S+) .* MaxMemPerNode=([1-9]\d*)", partitions)
+    fallback = float(overall[1]) if overall else inf
+    return defaultdict(lambda: fallback, {name: float(megabytes) for name, megabytes in own})
 
 
 def cancel(jobs: Collection[str], cluster: str | None) -> None:

@@ -154,7 +154,7 @@ class Queue:
         wanted = self._finishing | {job.id for job in self._queued}
         for cluster, jobs in states.items():
             with suppress(SlurmError):
-                commands.cancel(self._record.live_jobs(jobs).keys() - wanted, cluster)
+                commands.cancel(self._record.live_jobs(cluster, jobs).keys() - wanted, cluster)
 
     def _report_odd_reasons(self, states: States) -> None:
         users_jobs = (state for jobs in states.values() for state in jobs.values())

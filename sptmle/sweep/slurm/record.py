@@ -26,6 +26,8 @@ class Record:
     run_id: str
     # None is the usual cluster.
     clusters: list[str | None] = field(default_factory=list)
+    # Only the run itself has these. They serve where a user's options have replaced its name.
+    submitted: set[tuple[str | None, str]] = field(default_factory=set)
 
     @property
     def path(self) -> Path:
@@ -40,14 +42,18 @@ class Record:
             with atomic_path(self.path) as partial:
                 partial.write_text(json.dumps(content))
 
-    def live_jobs(self, states: dict[str, JobState]) -> dict[str, JobState]:
-        return {job: s for job, s in states.items() if s.is_live and self.run_id in s.names}
+    def live_jobs(self, cluster: str | None, states: dict[str, JobState]) -> dict[str, JobState]:
+        return {
+            job: state
+            for job, state in states.items()
+            if state.is_live and (self.run_id in state.names or (cluster, job) in self.submitted)
+        }
 
     def cancel(self, finishing: Collection[str] = ()) -> int:
         """Cancel the run's jobs, count them, and delete the file. Keep it if Slurm fails."""
         count = 0
         for cluster in self.clusters:
-            jobs = self.live_jobs(commands.job_states(cluster)).keys() - finishing
+            jobs = self.live_jobs(cluster, commands.job_states(cluster)).keys() - finishing
             commands.cancel({job.partition("_")[0] for job in jobs}, cluster)
             count += len(jobs)
         self.path.unlink(missing_ok=True)
@@ -83,7 +89,7 @@ def queue_summary(results: Path) -> Iterator[str]:
     """What `sptmle status` says of a study's Slurm jobs."""
     for record in records_in(results):
         try:
-            states = [record.live_jobs(commands.job_states(each)) for each in record.clusters]
+            states = [record.live_jobs(at, commands.job_states(at)) for at in record.clusters]
         except SlurmError as error:
             yield f"This study may have Slurm jobs ({record.run_id}), but squeue failed: {error}."
             continue

@@ -97,4 +97,5 @@ class Submitter:
         cluster = cluster or request.cluster
         self.record.add(cluster)
         ids = [f"{job}_{place}" for place in range(len(numbers))] if is_array else [job]
+        self.record.submitted |= {(cluster, each) for each in ids}
         return [Submitted(each, cluster, minutes, folder / f"{each}.log") for each in ids]

@@ -10,13 +10,8 @@ from typing import Any
 
 from sptmle.sweep.snakemake import slurm_request
 
-# By where the simulations run. Any other executor runs Snakemake itself in each job.
-_RESOURCES = {
-    "slurm": slurm_request.RESOURCES,
-    "dask on slurm": {"tmpdir"},
-    "dask": set(),
-    "local": set(),
-}
+# Where the simulations run. Any other executor runs Snakemake itself in each job.
+_PLACES = ("slurm", "dask on slurm", "dask", "local")
 # The rules set these, and a default gives way to that.
 _FORECAST = {"runtime", "mem_mb"}
 _SLURM_FLAGS = {
@@ -34,11 +29,11 @@ _HARMLESS = {"status_command": "squeue", "jobname": "snakejob.{name}.{jobid}.sh"
 
 
 def option_warnings(workflow: Any, rules: list[Any], place: str) -> Iterator[str]:
-    if place not in _RESOURCES:
+    if place not in _PLACES:
         return
     settings, ignored = workflow.resource_settings, list(_ignored_flags(workflow, place))
-    resources = sorted({name for rule in rules for name in _given_resources(workflow, rule, place)})
-    ignored += [f"the resource {name}" for name in resources if name not in _RESOURCES[place]]
+    resources = {name for rule in rules for name in _ignored_resources(workflow, rule, place)}
+    ignored += [f"the resource {name}" for name in sorted(resources)]
     if ignored:
         advice = " Set their jobs' options in `dask: slurm`." * (place == "dask on slurm")
         yield f"The simulations ignore {', '.join(ignored)}.{advice}"
@@ -73,15 +68,15 @@ def _changed(settings: Any, honoured: set[str], prefix: str) -> Iterator[str]:
             yield prefix + name.replace("_", "-")
 
 
-def _given_resources(workflow: Any, rule: Any, place: str) -> set[str]:
-    names = {"tmpdir"} if slurm_request.own_tmpdir(rule) else set()
-    # Elsewhere, those meant for a cluster are no surprise: one profile often serves both.
-    if "slurm" in place:
-        settings = workflow.resource_settings
-        given = {*_given_defaults(workflow), *settings.overwrite_resources.get(rule.name, ())}
-        # A resource with a cap limits how many jobs run at once.
-        names |= given - {"tmpdir", *settings.resources}
-    return names
+def _ignored_resources(workflow: Any, rule: Any, place: str) -> set[str]:
+    if "slurm" not in place:
+        # Those meant for a cluster are no surprise here: one profile often serves both.
+        return {"tmpdir"} if slurm_request.own_tmpdir(rule) else set()
+    settings = workflow.resource_settings
+    given = {*_given_defaults(workflow), *settings.overwrite_resources.get(rule.name, ())}
+    honoured = slurm_request.honoured(given) if place == "slurm" else {"tmpdir"}
+    # A resource with a cap limits how many jobs run at once.
+    return given - honoured - {*settings.resources}
 
 
 def _given_defaults(workflow: Any) -> set[str]:

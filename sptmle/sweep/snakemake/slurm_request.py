@@ -19,7 +19,6 @@ _RESOURCE_OPTIONS = {
     "nodes": "--nodes",
     "gres": "--gres",
     "mem_mb_per_cpu": "--mem-per-cpu",
-    "cpus_per_gpu": "--cpus-per-gpu",
 }
 _FLAG_OPTIONS = {
     "qos": "--qos",
@@ -27,11 +26,18 @@ _FLAG_OPTIONS = {
     "exclude_failed_nodes": "--exclude",
 }
 # All that a request is made from. Any other resource or flag gets a warning.
-RESOURCES = {
+_RESOURCES = {
     *(*PLACEMENT, *_RESOURCE_OPTIONS, "runtime", "mem_mb", "tasks", "cpus_per_task"),
-    *("gpu", "gpu_model", "slurm_account", "slurm_extra", "tmpdir"),
+    *("cpus_per_gpu", "gpu", "gpu_model", "slurm_account", "slurm_extra", "tmpdir"),
 }
 FLAGS = {*_FLAG_OPTIONS, "no_account", "requeue", "no_requeue"}
+
+
+def honoured(names: Collection[str]) -> set[str]:
+    """Those of these resources that count, when they are given together."""
+    has_gpu = bool({"gpu", "gpu_model", "gres"} & {*names})
+    is_per_gpu = has_gpu and "cpus_per_task" not in names
+    return {name for name in names if name in _RESOURCES and (is_per_gpu or name != "cpus_per_gpu")}
 
 
 def placement(resources: Mapping[str, Any]) -> tuple[str | None, str | None]:
@@ -78,12 +84,12 @@ def sbatch_options(threads: int, resources: Mapping[str, Any], flags: Any) -> li
     if resources.get("gpu") or resources.get("gpu_model"):
         gpus = resources.get("gpu_model"), resources.get("gpu") or 1
         given["--gpus"] = ":".join(str(part) for part in gpus if part)
-    # As in Snakemake's plugin: the first of these that applies, and a negative one asks for none.
-    has_gpu = "--gpus" in given or "gpu" in str(resources.get("gres"))
-    per_task, per_gpu = resources.get("cpus_per_task"), given.pop("--cpus-per-gpu")
-    is_per_gpu = has_gpu and per_gpu and not per_task
-    cpus: Any = per_gpu if is_per_gpu else per_task or max(1, threads)
-    given["--cpus-per-gpu" if is_per_gpu else "--cpus-per-task"] = cpus if cpus > 0 else None
+    if "cpus_per_gpu" in honoured(resources):
+        option, cpus = "--cpus-per-gpu", resources["cpus_per_gpu"]
+    else:
+        option, cpus = "--cpus-per-task", resources.get("cpus_per_task") or max(1, threads)
+    # As in Snakemake's plugin, a negative number asks for none.
+    given[option] = cpus if cpus > 0 else None
     if resources.get("slurm_account") and not flags.no_account:
         given["--account"] = re.split(r"[,\s]+", str(resources["slurm_account"]).strip())[0]
     options = [f"{option}={value}" for option, value in given.items() if value is not None]
