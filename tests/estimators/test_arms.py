@@ -162,3 +162,14 @@ def test_the_overlap_effects_se_is_its_spread(run, method):
 def test_what_is_not_defined_for_several_arms_is_refused(run, method, estimand, message):
     with pytest.raises(InputError, match=message):
         run(doses(0, 60), method, estimand)
+
+
+@pytest.mark.parametrize("blind", ["outcome_covariates", "propensity_covariates"])
+def test_with_a_wrong_model_aipws_refitted_terms_are_its_derivative_in_each_weight(blind):
+    sample, settings = doses(5, 120), {blind: ["group"], "variance": "welch", **GLM}
+    effect = compare(sample, "aipw", **settings)[0][1]
+    for row in range(6):
+        weights = 1 + 1e-4 * (np.arange(120) == row)
+        moved = compare(replace(sample, weights=weights), "aipw", **settings)[0][1].value
+        slope = 120 * (moved - effect.value) / 1e-4
+        assert effect.influence_values()[row] == pytest.approx(slope, abs=0.01)

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sptmle.estimators.glm import whitener
 from sptmle.estimators.influence import Influence
 from sptmle.estimators.learners.base import Parametric
 from sptmle.estimators.methods.base import Method, Solution
 from sptmle.estimators.predictions import Predictions
 from sptmle.estimators.problem import Problem
+from sptmle.estimators.refits import through_outcome
 
 
 @dataclass(frozen=True)
@@ -32,14 +32,5 @@ class GComputation(Method):
 
 def regression_influence(problem: Problem, fit: Predictions, means: np.ndarray) -> Influence:
     """Of the plug-in of an unpenalized regression on the outcome fit's basis: the sandwich."""
-    data, basis = problem.data, problem.outcome.basis
-    assert basis is not None
-    loadings, weights = problem.loadings(fit), data.outcome_weights
-    if data.binary:
-        slopes = fit.means * (1 - fit.means)
-        loadings, weights = slopes * loadings, weights * data.in_own_arm(slopes)
-    sensitivity = (loadings[..., None, :] @ basis.by_arm)[:, 0]
-    root = whitener(basis.columns, weights)
-    leverage = sensitivity.dot(root).dot(root.T).dot(basis.columns.T)
-    terms = leverage * (data.outcome_weights * (data.y - data.in_own_arm(fit.means)))
+    terms = through_outcome(problem, fit, problem.loadings(fit))
     return Influence(np.zeros(terms.shape), terms, problem.covariate_terms(fit, means))

@@ -3,14 +3,10 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
-from sptmle.estimators.glm import whitener
-from sptmle.estimators.influence import Influence, Refit
-from sptmle.estimators.learners.base import Parametric
+from sptmle.estimators.influence import Influence
 from sptmle.estimators.methods.base import Method, Solution
 from sptmle.estimators.problem import Problem
-from sptmle.estimators.propensity import treatment_tasks
+from sptmle.estimators.refits import through_propensity
 from sptmle.estimators.weighting import Weighting
 
 
@@ -22,9 +18,7 @@ class IPW(Method):
         known = weighted_means(problem, problem.weighting)
 
         def linearise() -> Influence:
-            if not isinstance(problem.models.propensity.learner, Parametric):
-                return known.influence
-            refits = _through_propensity(problem, known.influence.residual_terms)
+            refits = through_propensity(problem, known.influence.residual_terms)
             return replace(known.influence, refits=refits)
 
         return replace(known, linearise=linearise, propensity=problem.propensity)
@@ -36,27 +30,3 @@ def weighted_means(problem: Problem, weighting: Weighting) -> Solution:
     scores, means = problem.normalised_scores(weighting, fit), problem.average(fit)
     linearise = partial(problem.efficient_influence, scores, fit, means)
     return Solution(problem, means, linearise, fit, scores=scores)
-
-
-def _through_propensity(problem: Problem, terms: np.ndarray) -> tuple[Refit, ...]:
-    """For the logistic regression of each treated arm against the control."""
-    weighting, g, refits = problem.weighting, problem.propensity.of_arm, []
-    arms, among = list(problem.means.arms), problem.means.among
-    # A bounded divisor does not move.
-    is_free = weighting.divisors > problem.propensity.bound
-    rows = problem.fits.data.n
-    for task in treatment_tasks(problem.fits, problem.models.propensity):
-        fit = problem.models.propensity.learner.fitted(task)
-        # The derivative of each arm's log g, and then of its log H, in this regression's logit.
-        of_g, of_weights = (np.c_[: len(g)] == task.arm) - g[task.arm], np.zeros_like(g)
-        own = np.where(np.isin(arms, among)[:, None], 1, is_free)
-        of_weights[arms] = of_g[list(among)].sum(axis=0) - own * of_g[arms]
-        assert fit.columns is not None
-        chances, weights = fit.predictions.means[0], np.zeros(task.data.n)
-        weights[task.train] = task.weights
-        whitened = (fit.columns[0] @ whitener(fit.columns[0], weights * chances * (1 - chances))).T
-        pulls, copies = whitened * weights * (task.values - chances), problem.data.n // rows
-        # A person may have several rows, which share the pull.
-        slopes = (terms * of_weights)[:, None] * np.tile(whitened, copies)
-        refits.append(Refit(np.tile(pulls, copies) / copies, slopes))
-    return tuple(refits)

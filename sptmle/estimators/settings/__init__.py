@@ -66,7 +66,7 @@ class Settings:
         if sample.times is None or self.variance not in _OF_ONE_TIME:
             return self
         other = copy(self)
-        method = built(METHODS[self.true_method], self._own)
+        method = released.with_its_terms(built(METHODS[self.true_method], self._own), "welch")
         other.variance = "welch"
         splits, level = self.estimator.splits, self.estimator.level
         other.estimator = _assembled(method, splits, VARIANCES["welch"](), level)

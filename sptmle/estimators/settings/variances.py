@@ -5,10 +5,12 @@ from sptmle.estimators.learners.base import HeldOut, Linearised, Parametric
 from sptmle.estimators.learners.scikit import Scikit
 from sptmle.estimators.learners.stack import Stack
 from sptmle.estimators.models import Models
+from sptmle.estimators.settings.released import DOUBLY_ROBUST
 from sptmle.estimators.variances.base import Variance
 
 _USUAL = ("influence", "plugin", "small_sample", "leave_one_out", "bootstrap", "none")
 _OFFERED = {
+    **dict.fromkeys(DOUBLY_ROBUST, (*_USUAL, "welch")),
     "relaxed_hal": (*_USUAL, "delta"),
     "gcomp": (*_USUAL, "delta"),
     "ipw": ("welch", "delta", "influence", "bootstrap", "none"),
