@@ -54,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
     from sptmle.cli.columns import aligned
     from sptmle.reporting.formatting import printable
     from sptmle.study.replicate import Trial
-    from sptmle.sweep.run.isolation import use_one_thread
+    from sptmle.sweep.run.workers import use_one_thread
 
     use_one_thread()
     # Nothing shields this process, so that a debugger works. A crash then shows its place.

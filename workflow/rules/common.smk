@@ -1,12 +1,13 @@
 # The study is checked and planned here, before any job. docs/reruns.md explains the plan.
 
-from sptmle.sweep.snakemake.head_start import early_workers
+import gc
 
-WORKERS = early_workers(workflow)
+# Snakemake's objects stay to the end, and each full collection would go through them all.
+gc.freeze()
 
 from sptmle.sweep.snakemake.rules import Needs, open_run, steps
 
-RUN = open_run(workflow, WORKERS)
+RUN = open_run(workflow)
 PATHS = RUN.paths
 NEEDS = Needs(RUN, workflow)
 

@@ -23,16 +23,16 @@ from multiprocessing.connection import Connection
 from typing import Any, NoReturn
 
 import psutil
-from threadpoolctl import threadpool_limits
 
 from sptmle.sweep.run.workers import (
-    ONE_THREAD,
     JobError,
     current_log,
     end_silently_on_interrupt,
     exit_when_orphaned,
+    flush_output,
     report,
     send_output_to,
+    use_one_thread,
 )
 
 NO_STEP = -1
@@ -166,7 +166,7 @@ class Sandbox:
     def _fork(self) -> tuple[int, Connection]:
         ours, theirs = Pipe()
         parent = os.getpid()
-        _flush()
+        flush_output()
         use_one_thread()
         pid = os.fork()
         if pid == 0:
@@ -213,18 +213,5 @@ def _answer(connection: Connection, watch: Watch) -> None:
     except BaseException as error:
         message = "error", report(error)
     watch.position.step = NO_STEP
-    _flush()
+    flush_output()
     connection.send(message)
-
-
-@cache
-def use_one_thread() -> None:
-    """More would fight for the cores, and could change a sum's last bit."""
-    os.environ.update(ONE_THREAD)
-    threadpool_limits(1)
-
-
-def _flush() -> None:
-    for stream in sys.stdout, sys.stderr:
-        with suppress(OSError, ValueError):
-            stream.flush()

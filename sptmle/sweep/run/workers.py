@@ -5,6 +5,7 @@ Snakemake's main script again in each worker.
 """
 
 import errno
+import gc
 import os
 import signal
 import subprocess
@@ -14,10 +15,14 @@ import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from importlib import import_module
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, NoReturn, TypeVar
+
+import psutil
+from threadpoolctl import threadpool_limits
 
 from sptmle.errors import InputError
 
@@ -26,6 +31,8 @@ ONE_THREAD = dict.fromkeys(
 )
 # A process that is killed from outside gets this many tries in all.
 TRIES = 3
+# Imports and replicates make many objects, and little garbage.
+GC_THRESHOLD = 50_000
 PRELOADED = "sptmle.sweep.run.compute"
 T = TypeVar("T")
 _log: str | None = None
@@ -53,15 +60,14 @@ def report(error: BaseException) -> str:
 def python_command(function: Callable[..., None], *arguments: str | int) -> list[str]:
     """A new interpreter that calls `function`, with the modules that this one sees."""
     code = (
-        # Imports make many objects and no garbage.
-        f"import gc, sys; gc.set_threshold(50_000); sys.path[:] = {sys.path!a}; "
+        f"import gc, sys; gc.set_threshold({GC_THRESHOLD}); sys.path[:] = {sys.path!a}; "
         f"from {function.__module__} import {function.__name__} as main; main(*{arguments!a})"
     )
     return [sys.executable, "-c", code]
 
 
 class _Worker(NamedTuple):
-    process: subprocess.Popen
+    process: psutil.Process
     connection: Connection
 
 
@@ -74,11 +80,28 @@ class Workers:
         self._waiting = 0
         self._change = threading.Condition()
 
+    def fork(self, count: int) -> None:
+        """Copies of this process, which need import nothing. It must not have run a user's code.
+
+        Elsewhere than on Linux, system libraries do not survive that.
+        """
+        if sys.platform != "linux":
+            return
+        import_module(PRELOADED)
+        flush_output()
+        parent = os.getpid()
+        for _ in range(count):
+            ours, theirs = Pipe()
+            if (pid := os.fork()) == 0:
+                _serve_as_a_copy(theirs, parent, [ours, *(each.connection for each in self._idle)])
+            theirs.close()
+            self._idle.append(_Worker(psutil.Process(pid), ours))
+
     def start_one(self) -> None:
         """Start a process, which makes its imports while the caller does something else."""
         ours, theirs = Pipe()
         with theirs:
-            process = subprocess.Popen(
+            process = psutil.Popen(
                 python_command(serve, theirs.fileno(), os.getpid()),
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
@@ -97,7 +120,7 @@ class Workers:
                 connection.send((log, function, arguments))
                 result, failure = connection.recv()
             except (EOFError, ConnectionError):
-                if process.wait() == -signal.SIGKILL:
+                if (status := process.wait()) == -signal.SIGKILL:
                     continue
                 break
             with self._change:
@@ -106,7 +129,7 @@ class Workers:
             if failure is not None:
                 raise JobError(failure)
             return result
-        raise JobError(_obituary(process.returncode))
+        raise JobError(_obituary(int(status)))
 
     def close(self) -> None:
         with self._change:
@@ -150,15 +173,37 @@ def _obituary(status: int) -> str:
     return f"A worker process ended with status {status}. If the study has plug-ins, check them."
 
 
-def serve(descriptor: int, parent: int) -> None:
-    """A worker's life: answer each call with its result and why it failed."""
+def serve(descriptor: int, parent: int) -> NoReturn:
     end_silently_on_interrupt()
-    threading.Thread(target=exit_when_orphaned, args=[parent], daemon=True).start()
     connection = Connection(descriptor)
     with suppress(Exception):  # The call that needs it will say what is wrong.
         import_module(PRELOADED)
-    try:
+    with suppress(ConnectionError):
         connection.send("ready")
+    _answer_calls(connection, parent)
+
+
+def _serve_as_a_copy(connection: Connection, parent: int, others: list[Connection]) -> NoReturn:
+    try:
+        end_silently_on_interrupt()
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        for other in others:
+            other.close()
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        # Another thread may have been writing to the old ones, whose locks would never be freed.
+        sys.stdout = os.fdopen(1, "w", errors="backslashreplace", closefd=False)
+        sys.stderr = os.fdopen(2, "w", 1, errors="backslashreplace", closefd=False)
+        gc.set_threshold(GC_THRESHOLD)
+        use_one_thread()
+        _answer_calls(connection, parent)
+    finally:
+        os._exit(1)
+
+
+def _answer_calls(connection: Connection, parent: int) -> NoReturn:
+    """A worker's life: answer each call with its result and why it failed."""
+    threading.Thread(target=exit_when_orphaned, args=[parent], daemon=True).start()
+    try:
         while True:
             connection.send(_attempt(*connection.recv()))
     except (EOFError, ConnectionError):
@@ -182,6 +227,19 @@ def send_output_to(log: str | None) -> None:
             for stream in sys.stdout, sys.stderr:
                 os.dup2(file.fileno(), stream.fileno())
         _log = log
+
+
+def flush_output() -> None:
+    for stream in sys.stdout, sys.stderr:
+        with suppress(OSError, ValueError):
+            stream.flush()
+
+
+@cache
+def use_one_thread() -> None:
+    """More would fight for the cores, and could change a sum's last bit."""
+    os.environ.update(ONE_THREAD)
+    threadpool_limits(1)
 
 
 def current_log() -> str | None:

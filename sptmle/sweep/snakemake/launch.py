@@ -2,6 +2,8 @@
 
 import atexit
 import gc
+import signal
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +22,12 @@ from sptmle.sweep.snakemake.log_filter import hush, plain_errors, terminal_for
 from sptmle.sweep.snakemake.slurm_executor import take_over_slurm
 
 DEFAULT_STUDY = Path("config", "config.yaml")
+# Further workers are started as they are needed.
+MOST_FORKED = 8
 RUN_KEY = "sptmle_run"
 
 
-def open_run(workflow: Any, workers: Workers) -> Run:
+def open_run(workflow: Any) -> Run:
     """Find what the study of this command lacks or, in a spawned job, take up its run's plan."""
     settings = workflow.config_settings
     with plain_errors():
@@ -31,7 +35,7 @@ def open_run(workflow: Any, workers: Workers) -> Run:
             return Run.rejoin(settings.config[RUN_KEY])
         tolerate_any_text()
         unsupported.refuse_module(workflow)
-        terminal = terminal_for(workflow)
+        workers, terminal = _forked_workers(workflow), terminal_for(workflow)
         run = Run(make_plan(_requested_study(workflow), workers, terminal.say), workers, terminal)
         # No hook of Snakemake's runs when there was nothing to do, and none has the last word.
         atexit.register(_finish, run, workflow)
@@ -44,6 +48,16 @@ def open_run(workflow: Any, workers: Workers) -> Run:
     # otherwise be read again, and pass through a shell.
     settings.configfiles, settings.config_args = [], [f"{RUN_KEY}={run.plan.run_id}"]
     return run
+
+
+def _forked_workers(workflow: Any) -> Workers:
+    """They are made before the study is read, since that runs the user's files."""
+    # A script's background job ignores Ctrl-C. Workers would too, and a run stops them by it.
+    with suppress(ValueError):  # Outside the main thread.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    workers = Workers()
+    workers.fork(min(workflow.resource_settings.cores or 1, MOST_FORKED))
+    return workers
 
 
 def _requested_study(workflow: Any) -> Study:

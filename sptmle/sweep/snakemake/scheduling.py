@@ -49,8 +49,6 @@ def schedule(run: Run, workflow: Any) -> None:
             for line in cancel_leftovers(run.results):
                 run.terminal.write(line)
     if has_executor and gaps:
-        if place == "local" and not workflow.dryrun and (workflow.resource_settings.cores or 1) > 1:
-            run.workers.start_one()  # It makes its imports while the first one times.
         run.time_replicates()
     if uses_dask(workflow):
         run.open_cluster = lambda: _dask_cluster(run, workflow, rules)
