@@ -1,4 +1,4 @@
-"""How large a study may be. Each limit is far above a published study, and was tried."""
+"""How large a study may be. Each limit is far above a published study."""
 
 from sptmle.errors import InputError
 

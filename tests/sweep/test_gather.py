@@ -1,10 +1,13 @@
 """Arms, truths that vary, warnings and unanswered estimands, from the blocks to the two files."""
 
 import json
+import os
+import subprocess
 
 import pytest
 
 from sptmle.errors import InputError
+from sptmle.sweep.driver.claim import claimed
 from sptmle.sweep.driver.plan import make_plan
 from sptmle.sweep.gather.aggregate import NO_ANSWER
 from sptmle.sweep.plan.gaps import find_gaps
@@ -114,3 +117,23 @@ def test_checkpoints_change_no_row(make_study, finish, tmp_path, monkeypatch):
 def test_a_study_past_a_limit_is_refused(make_study, tmp_path, changes, words):
     with pytest.raises(InputError, match=words):
         make_plan(make_study(tmp_path, **changes), Workers())
+
+
+@pytest.fixture
+def read_only(tmp_path):
+    """Root may write in spite of any permissions, so it gets a file system of its own."""
+    (folder := tmp_path / "shelf").mkdir(mode=0o555)
+    mount = ["mount", "-t", "tmpfs", "-o", "ro", "tmpfs", folder]
+    is_root = os.access(folder, os.W_OK)
+    if is_root and subprocess.run(mount, capture_output=True).returncode:
+        pytest.skip("root cannot mount a read-only folder here")
+    yield folder
+    if is_root:
+        subprocess.run(["umount", "--lazy", folder], check=True)
+
+
+@pytest.mark.parametrize("below", ["", "new/results"])
+def test_a_read_only_folder_gets_a_plain_message(make_study, read_only, below):
+    plan = make_plan(make_study(read_only / below), Workers())
+    with pytest.raises(InputError, match="shelf is read-only"), claimed(plan):
+        pass

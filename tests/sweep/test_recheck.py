@@ -3,6 +3,7 @@
 import json
 import shutil
 import time
+from hashlib import sha256
 from pathlib import Path
 
 import pandas as pd
@@ -228,6 +229,7 @@ def test_a_declared_input_needs_no_time_and_declaring_it_costs_nothing(folder, d
     assert f"Recomputing estimator 'f', since {declared} changed." in folder.last.notes
     (plugin,) = json.loads((folder.path / "out" / "provenance.json").read_text())["plugins"]
     assert list(plugin["data_files"]) == [declared]
+    assert declared == "parts" or plugin["data_files"][declared] == sha256(b"2").hexdigest()
     write_stamp(folder.path / "out", "aggregate", folder.last.study_digest)
     folder.set_x(1)
     assert "aggregate" in folder.plan().stale_stages and not folder.plan().gaps

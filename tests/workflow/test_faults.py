@@ -5,7 +5,6 @@ import os
 import resource
 import signal
 import subprocess
-from hashlib import sha256
 
 import pandas as pd
 import psutil
@@ -54,12 +53,11 @@ def test_plug_ins_that_misbehave_and_a_data_file_that_changes(folder):
     cohort = folder.path / "cohort.csv"
     cohort.write_text(cohort.read_text().replace("0.5", "2.5"))
     folder.edit(estimators=["tmle"])
-    folder.run()
+    assert "Recomputing DGP 'cohort'" in folder.run()
     after = pd.read_parquet(folder.results / "estimates.parquet")
     assert before.truth.iloc[0] == pytest.approx(0.5) and after.truth[0] == pytest.approx(2.5)
     assert after.estimate.mean() - before.estimate.mean() == pytest.approx(2, abs=0.5)
     (plugin,) = json.loads((folder.results / "provenance.json").read_text())["plugins"]
-    assert plugin["data_files"] == {"cohort.csv": sha256(cohort.read_bytes()).hexdigest()}
     assert plugin["source"] == {"research_code.py": (folder.path / "research_code.py").read_text()}
 
 

@@ -1,10 +1,5 @@
 # The study is checked and planned here, before any job. docs/reruns.md explains the plan.
 
-import gc
-
-# Snakemake's objects stay to the end, and each full collection would go through them all.
-gc.freeze()
-
 from sptmle.sweep.snakemake.rules import Needs, open_run, steps
 
 RUN = open_run(workflow)

@@ -6,7 +6,7 @@ import threading
 import sptmle
 from sptmle.errors import InputError
 from sptmle.estimators.settings.versions import library_numerics
-from sptmle.sweep.run import steps
+from sptmle.sweep import steps
 from sptmle.sweep.run.workers import Workers
 from sptmle.sweep.store.blocks import Computed
 from sptmle.sweep.store.cells import Batch

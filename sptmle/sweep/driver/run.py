@@ -15,13 +15,13 @@ from pathlib import Path
 from sptmle.atomic import atomic_path
 from sptmle.errors import InputError
 from sptmle.study.config import Study
+from sptmle.sweep import steps
 from sptmle.sweep.driver.claim import claimed
 from sptmle.sweep.driver.paths import RUNS, RunPaths, slug
 from sptmle.sweep.driver.plan import Plan
 from sptmle.sweep.driver.tally import Tally
 from sptmle.sweep.driver.terminal import Terminal, forecast_text
 from sptmle.sweep.plan.gaps import cut_by_cost, cut_by_size
-from sptmle.sweep.run import steps
 from sptmle.sweep.run.jobs import Job, read_when_there
 from sptmle.sweep.run.workers import JobError, Workers, explain
 from sptmle.sweep.store import stages

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
+from sptmle.sweep import steps
 from sptmle.sweep.recheck.probes import Probe, Subject
-from sptmle.sweep.run import steps
 from sptmle.sweep.run.workers import JobError, Workers
 from sptmle.sweep.store.cells import Batch, Cell
 from sptmle.sweep.store.numbers import Numbers, Recomputed, first_difference

@@ -6,9 +6,9 @@ from typing import Any
 
 from snakemake.io import ancient
 
+from sptmle.sweep import steps
 from sptmle.sweep.driver.run import Run
 from sptmle.sweep.plan.forecast import Forecast
-from sptmle.sweep.run import steps
 from sptmle.sweep.snakemake import unsupported
 from sptmle.sweep.snakemake.launch import open_run
 from sptmle.sweep.snakemake.log_filter import plain_errors
