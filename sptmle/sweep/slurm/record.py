@@ -100,8 +100,8 @@ def queue_summary(results: Path) -> Iterator[str]:
             if not _is_in_use(results):
                 ids = sorted({job.partition("_")[0] for jobs in states for job in jobs})
                 yield (
-                    "The run that submitted them has ended. They still store their replicates. "
-                    f"The next run cancels them, and so does `scancel {' '.join(ids)}`."
+                    "The run that submitted them has ended. The next run cancels them, and so "
+                    f"does `scancel {' '.join(ids)}`."
                 )
 
 
