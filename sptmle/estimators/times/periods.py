@@ -16,6 +16,11 @@ CENSORED, EVENT, COMPETING = 0, 1, 2
 MOST_PERIODS = 10
 
 
+def period_count(events: int) -> int:
+    """The error from cutting falls as the square of this number, and so faster than the SE."""
+    return min(round(events ** (1 / 3)), MOST_PERIODS)
+
+
 @dataclass(frozen=True, eq=False)
 class Periods:
     people: ScaledSample
@@ -27,15 +32,12 @@ class Periods:
 
     @classmethod
     def of(cls, people: ScaledSample) -> Self:
-        """The periods hold equally many events, and their number is the events' cube root.
-
-        The error from cutting falls as the square of that number, and so faster than the SE.
-        """
+        """The periods hold equally many events."""
         sample = people.sample
         assert sample.times is not None and sample.horizon is not None
         endings = np.where(sample.times <= sample.horizon, sample.Y, CENSORED).astype(int)
         events = sample.times[endings != CENSORED]
-        count = min(round(len(events) ** (1 / 3)), MOST_PERIODS)
+        count = period_count(len(events))
         cuts = np.sort(events)[np.arange(1, count) * len(events) // max(count, 1) - 1]
         ends = np.append(np.unique(cuts[cuts < events.max(initial=0)]), sample.horizon)
         return cls(people, np.minimum(sample.times, sample.horizon), endings, ends)
