@@ -8,7 +8,8 @@ MAX_N = 10**8
 MAX_CELLS = 20_000
 MAX_CELL_ROWS = 10**7
 MAX_ROWS = 10**9
-MAX_JOBS = 20_000
+# Snakemake takes about two milliseconds to plan each.
+MAX_JOBS = 10_000
 
 
 def require_within_limits(
@@ -20,6 +21,7 @@ def require_within_limits(
     for count, limit, what, advice in (
         (len(sample_sizes), MAX_SAMPLE_SIZES, "sample sizes", "Take fewer sample_sizes."),
         (max(sample_sizes), MAX_N, "rows in a sample", "Take smaller sample_sizes."),
+        (dgps * len(sample_sizes), MAX_JOBS, "jobs (DGPs x sample sizes)", split),
         (cells, MAX_CELLS, "cells (DGPs x sample sizes x estimands)", split),
         (
             cell_rows,

@@ -15,7 +15,7 @@ from sptmle.sweep.store.revisions import Tokens
 
 # (seconds a batch should last at least, batches a study should have at most, plus one a cell).
 # Warm workers make short batches cheap. A cluster's queue wants few and long jobs.
-LOCAL_BATCHES = (8, 1000)
+LOCAL_BATCHES = (2, 1000)
 CLUSTER_BATCHES = (120, 150)
 
 
