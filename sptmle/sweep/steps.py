@@ -7,10 +7,10 @@ from sptmle.sweep.store.cells import Batch, Cell
 from sptmle.sweep.store.numbers import Recomputed
 
 
-def measure(gaps: list[Batch]) -> Forecast:
+def measure(gaps: list[Batch], seconds: float) -> Forecast:
     from sptmle.sweep.run import pilot
 
-    return pilot.measure(gaps)
+    return pilot.measure(gaps, seconds)
 
 
 def compute_rows(batch: Batch, run_id: str | None = None) -> Computed:

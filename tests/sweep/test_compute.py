@@ -129,11 +129,11 @@ def test_seconds_and_the_forecast_are_measured(study_of, finish, tmp_path, monke
     study = study_of("pass", estimators=[{"plugin": f"{tmp_path}/slow.py:f"}], replicates=2)
     assert np.all(finish(study).seconds >= 0.15)
     (gap,) = find_gaps(replace(study, replicates=1002))
-    forecast = pilot.measure([gap])
+    forecast = pilot.measure([gap], 5)
     assert forecast.seconds(gap) >= 150 and not forecast.is_lower_bound
 
     monkeypatch.setattr(pilot, "PATIENCE_SECONDS", 0.01)
-    forecast = pilot.measure([gap])
+    forecast = pilot.measure([gap], 5)
     assert forecast.is_lower_bound and forecast.minutes_to_request([gap], 1) > 60
 
 

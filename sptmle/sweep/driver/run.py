@@ -21,6 +21,7 @@ from sptmle.sweep.driver.paths import RUNS, RunPaths, slug
 from sptmle.sweep.driver.plan import Plan
 from sptmle.sweep.driver.tally import Tally
 from sptmle.sweep.driver.terminal import Terminal, forecast_text
+from sptmle.sweep.plan.forecast import Forecast
 from sptmle.sweep.plan.gaps import cut_by_cost, cut_by_size
 from sptmle.sweep.run.jobs import Job, read_when_there
 from sptmle.sweep.run.workers import JobError, Workers, explain
@@ -67,11 +68,15 @@ class Run:
             self._cleanup.enter_context(claimed(self.plan))
             self._is_claimed = True
 
-    def time_replicates(self) -> None:
+    def time_replicates(self, seconds: float, cores: int) -> None:
+        """Several workers share the cells, so that they load what they need at the same time."""
         self.terminal.say(
             "Timing a few replicates. After an install this also compiles the solver."
         )
-        self.plan.forecast = self.workers.call(os.devnull, steps.measure, self.plan.gaps)
+        shares = filter(None, (self.plan.gaps[first::cores] for first in range(cores)))
+        measure = partial(self.workers.call, os.devnull, partial(steps.measure, seconds=seconds))
+        with ThreadPoolExecutor(cores) as pool:
+            self.plan.forecast = Forecast.joined(list(pool.map(measure, shares)))
 
     def cut(self, on_cluster: bool, longest_seconds: float) -> None:
         plan, study = self.plan, self.plan.study

@@ -11,6 +11,8 @@ from sptmle.sweep.store.cells import Batch
 # A job asks for this many times its forecast: nodes, and replicates, differ in speed.
 TIME_MARGIN = 5
 START_MINUTES = 10
+# How long to go on timing further cells. A cluster's requests and a dry run's forecast need more.
+THOROUGH_SECONDS, BRIEF_SECONDS = 5.0, 0.3
 
 
 class Timing(NamedTuple):
@@ -29,6 +31,12 @@ class Forecast:
     megabytes: float = 0
     # A replicate was still running when the timing stopped.
     is_lower_bound: bool = False
+
+    @classmethod
+    def joined(cls, parts: list["Forecast"]) -> "Forecast":
+        timings = [timing for part in parts for timing in part.timings]
+        megabytes = max(part.megabytes for part in parts)
+        return cls(timings, megabytes, any(part.is_lower_bound for part in parts))
 
     def add(self, batch: Batch, seconds_each: float) -> None:
         cell = batch.cell

@@ -10,8 +10,7 @@ from sptmle.sweep.run.isolation import sandbox
 from sptmle.sweep.run.workers import JobError
 from sptmle.sweep.store.cells import Batch
 
-# No further cell is timed after the first of these, and a replicate is given up at the second.
-BUDGET_SECONDS = 5
+# A replicate is given up after this long.
 PATIENCE_SECONDS = 30
 # A cell's timing ends at three replicates, or after the first or the second if they took this long.
 ENOUGH_SECONDS = (5, 0.2, 0)
@@ -19,10 +18,11 @@ ENOUGH_SECONDS = (5, 0.2, 0)
 LEAST_CELLS = 2
 
 
-def measure(gaps: list[Batch]) -> Forecast:
+def measure(gaps: list[Batch], budget: float) -> Forecast:
+    """No further cell is timed after `budget` seconds."""
     forecast, started = Forecast(), _now()
     for count, gap in enumerate(_most_telling_first(gaps)):
-        is_late = count >= LEAST_CELLS and _now() - started > BUDGET_SECONDS
+        is_late = count >= LEAST_CELLS and _now() - started > budget
         if is_late or forecast.is_lower_bound:
             break
         try:

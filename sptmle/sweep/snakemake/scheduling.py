@@ -14,7 +14,7 @@ from sptmle.errors import InputError
 from sptmle.sweep.driver.run import Compute, Run
 from sptmle.sweep.driver.signals import stop_on_signals
 from sptmle.sweep.driver.terminal import forecast_text
-from sptmle.sweep.plan.forecast import TIME_MARGIN
+from sptmle.sweep.plan.forecast import BRIEF_SECONDS, THOROUGH_SECONDS, TIME_MARGIN
 from sptmle.sweep.slurm.commands import partition_limits
 from sptmle.sweep.slurm.record import cancel_leftovers
 from sptmle.sweep.slurm.request import setup_lines
@@ -37,6 +37,7 @@ def schedule(run: Run, workflow: Any) -> None:
     place = executor
     if uses_dask(workflow):
         place = "dask on slurm" if "slurm" in dask else "dask"
+    is_remote = executor != "local" or (uses_dask(workflow) and {"scheduler", "slurm"} & {*dask})
     rules = [workflow.get_rule(f"simulate_n{n}") for n in sorted({gap.cell.n for gap in gaps})]
     for warning in option_warnings(workflow, rules, place) if has_executor and gaps else ():
         run.terminal.warn(warning)
@@ -49,14 +50,15 @@ def schedule(run: Run, workflow: Any) -> None:
             for line in cancel_leftovers(run.results):
                 run.terminal.write(line)
     if has_executor and gaps:
-        run.time_replicates()
+        seconds = THOROUGH_SECONDS if is_remote or workflow.dryrun else BRIEF_SECONDS
+        has_workers = place == "local" and not workflow.dryrun
+        run.time_replicates(seconds, (workflow.resource_settings.cores or 1) if has_workers else 1)
     if uses_dask(workflow):
         run.open_cluster = lambda: _dask_cluster(run, workflow, rules)
         if gaps and "slurm" in dask:
             # It sets a handler for Ctrl-C on import, which only the main thread may.
             import_module("dask_jobqueue")
             stop_on_signals(run.interrupted)
-    is_remote = executor != "local" or (uses_dask(workflow) and {"scheduler", "slurm"} & {*dask})
     longest = _longest_slurm_job(rules) if executor == "slurm" else inf
     run.cut(bool(is_remote), longest / TIME_MARGIN)
     if has_executor and gaps:
