@@ -1,7 +1,7 @@
 # SP-TMLE beside TMLE on a HAL hazard. docs/results.md has the results.
 results: results/hazard
 seed: 2025
-replicates: 300
+replicates: 200
 sample_sizes: [50, 100, 200, 500]
 estimand: ate
 horizon: 1

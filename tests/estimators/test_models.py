@@ -82,6 +82,7 @@ def test_a_key_follows_the_terms_and_not_their_spelling():
         ({"propensity": {"learner": "hal", "terms": ["W1"]}}, "for glm alone"),
         ({"propensity": glm("W1"), "propensity_covariates": ["W1"]}, "Drop the other list"),
         ({"cross_fit": {"folds": 5, "repeat": 2}}, "Did you mean 'repeats'"),
+        ({"propensity": 1}, "between 0 and 1"),
         ({"cross_fit": {"repeats": 0}}, "at least 1"),
         ({"method": "tmle2", "bandwidth": "auto"}, "above 0, or cv"),
     ],
@@ -89,6 +90,13 @@ def test_a_key_follows_the_terms_and_not_their_spelling():
 def test_a_mistake_in_a_model_stops_the_study(keys, message):
     with pytest.raises(InputError, match=message):
         entry(**keys)
+
+
+def test_a_number_is_a_known_propensity(simulate):
+    fits = simulate(0)
+    known, supplied = entry(propensity=0.3).settings, Settings("aipw", propensity=np.full(100, 0.3))
+    ours, theirs = (run_estimator(fits, "ate", each).estimate for each in (known, supplied))
+    assert ours == pytest.approx(theirs)
 
 
 def test_repeated_cross_fitting_takes_medians(simulate):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sptmle.errors import InputError
 from sptmle.estimators.learners.base import Clipped, Fit, Given
 from sptmle.estimators.learners.users_object import UsersObject
 from sptmle.estimators.predictions import Predictions
@@ -20,6 +21,29 @@ class Supplied(Given, Clipped):
 
     def describe(self) -> str:
         return "the supplied values"
+
+
+@dataclass(frozen=True)
+class KnownChance(Given):
+    """The propensity of a trial: each treated arm has this chance, and the control the rest."""
+
+    chance: float
+
+    def fit(self, task: Task) -> Fit:
+        control = 1 - (task.data.arm_count - 1) * self.chance
+        if not (self.chance > 0 and control > 0):
+            raise InputError(
+                f"A propensity of {self.chance:g} for each treated arm leaves an arm no chance. "
+                f"Give a number between 0 and {1 / (task.data.arm_count - 1):.3g}."
+            )
+        against_control = self.chance / (self.chance + control)
+        return Fit(Predictions.from_means(np.full((1, len(task.test)), against_control)))
+
+    def describe(self) -> str:
+        return f"the known probability {self.chance:g}"
+
+    def require_usable(self, task: Task) -> None:
+        self.fit(task)
 
 
 def given_fit(values: np.ndarray, task: Task) -> Fit:

@@ -13,7 +13,7 @@ from sptmle.estimators.learners.cross_fitted import CrossFitted
 from sptmle.estimators.learners.expanded import Expanded
 from sptmle.estimators.learners.scikit import Scikit
 from sptmle.estimators.learners.stack import Stack
-from sptmle.estimators.learners.supplied import Supplied
+from sptmle.estimators.learners.supplied import KnownChance, Supplied
 from sptmle.estimators.learners.users_object import UsersObject
 from sptmle.estimators.models import Model, Models
 from sptmle.estimators.settings.flat import SHARED, built, is_default
@@ -80,6 +80,8 @@ def _learner(setting: str, choice: Any, values: Mapping[str, Any]) -> Learner:
         return choice
     if isinstance(choice, list | tuple):
         return Stack(tuple(_learner(setting, member, values) for member in choice))
+    if isinstance(choice, float) and setting == "propensity":
+        return KnownChance(choice)
     if isinstance(choice, np.ndarray):
         return Supplied(UsersObject(choice))
     if isinstance(choice, type):

@@ -129,7 +129,9 @@ def read_built_in(name: str, given: dict[str, Any], context: Context) -> Estimat
         built_in = BASES if setting == "basis" else tuple(LEARNERS)
         if given.get(setting) in [{"learner": name} for name in built_in]:
             given[setting] = given[setting]["learner"]
-        if setting in given and given[setting] not in built_in:
+        if isinstance(given.get(setting), int | float):
+            given[setting] = float(given[setting])
+        elif setting in given and given[setting] not in built_in:
             with at_place(setting):
                 recipes[setting] = read_recipe(setting, given.pop(setting), context, built_in)
                 recipes[setting].build()

@@ -28,6 +28,7 @@ def estimator_schema() -> dict[str, Any]:
             settings[name] = (
                 _recipe(KINDS[name]) if name in KINDS else _RULES.get(name) or _rule(hints[name])
             )
+    settings["propensity"]["type"].append("number")
     return {
         "description": "A method; or a method with settings; or a plug-in with options.",
         **_mapping(
