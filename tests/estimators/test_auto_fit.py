@@ -8,7 +8,7 @@ from scipy.stats import multivariate_normal
 from sklearn.gaussian_process.kernels import Matern
 from sklearn.linear_model import LogisticRegression
 
-from sptmle.estimators.auto import blocks
+from sptmle.estimators.auto import bundles
 from sptmle.estimators.auto.covariates import Covariates, canonical_order
 from sptmle.estimators.auto.members import RICHEST, fit_members
 from sptmle.estimators.auto.ridge import Ridge, Rows
@@ -23,7 +23,7 @@ def small_fit(binary=False, units=None, n=40):
     y = 1.0 * (rng.random(n) < expit(signal)) if binary else signal + rng.normal(size=n)
     rows = Rows(np.arange(n), arm, y, rng.uniform(0.5, 1.5, n), units)
     fit = Ridge(rows, binary).plus(
-        intercepts=blocks.intercepts(True), lines=blocks.lines(covariates, blocks.SHARED, 1)
+        intercepts=bundles.intercepts(True), lines=bundles.lines(covariates, bundles.SHARED, 1)
     )
     return fit.tune(40).settle(1e-10)
 
@@ -76,7 +76,7 @@ def test_the_sensitivity_is_the_derivative_in_each_outcome(binary):
 
 def test_a_kernel_with_every_landmark_is_the_centred_matern_kernel():
     points, rows = np.random.default_rng(0).normal(size=(30, 2)), np.arange(30)
-    kernel = blocks.Kernel.of(points, rows, 30, 30)
+    kernel = bundles.Kernel.of(points, rows, 30, 30)
     columns, centring = kernel.evaluate(rows, np.arange(kernel.size)), np.eye(30) - 1 / 30
     exact = centring @ Matern(nu=2.5)(points) @ centring
     assert columns @ columns.T == pytest.approx(exact / exact.diagonal().mean(), abs=1e-6)
@@ -84,7 +84,7 @@ def test_a_kernel_with_every_landmark_is_the_centred_matern_kernel():
 
 def test_a_curve_on_many_rows_is_interpolated_closely():
     points, rows = np.random.default_rng(0).normal(size=(5000, 1)), np.arange(5000)
-    kernel, kept = blocks.Kernel.of(points, rows[:500], 14, 5), np.arange(5)
+    kernel, kept = bundles.Kernel.of(points, rows[:500], 14, 5), np.arange(5)
     assert kernel.evaluate(rows, kept)[:50] == pytest.approx(
         kernel.evaluate(rows[:50], kept), abs=1e-4
     )

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sptmle.estimators.auto import blocks
-from sptmle.estimators.auto.blocks import CONTRAST, IN_ARM, SHARED, Kernel
+from sptmle.estimators.auto import bundles
+from sptmle.estimators.auto.bundles import CONTRAST, IN_ARM, SHARED, Kernel
 from sptmle.estimators.auto.covariates import Covariates
 from sptmle.estimators.auto.ridge import Ridge, Rows
 from sptmle.estimators.auto.search import TERMS, with_terms
@@ -13,7 +13,7 @@ from sptmle.estimators.auto.terms import ARM, Dictionary, Term
 
 RICHEST = "surface and terms"
 _ROWS_FOR_CURVES, _ROWS_FOR_AN_ARM = 20, 15
-# A new block starts with this share of the noise as its variance.
+# A new bundle starts with this share of the noise as its variance.
 _FIRST_SHARE = 0.3
 _MOST_CURVE_COLUMNS, _WIDEST_CURVE = 160, 7
 _TRIAL_LANDMARKS, _ARM_DIRECTIONS = 100, 40
@@ -50,7 +50,7 @@ def fit_members(covariates: Covariates, rows: Rows, binary: bool) -> dict[str, M
     relevance = _relevance(covariates, sparse, terms)
     full = smooth = _with_surfaces(covariates, additive, relevance).tune(7)
     if terms:
-        full = smooth.plus(**{TERMS: sparse.blocks[TERMS]}).tune(3)
+        full = smooth.plus(**{TERMS: sparse.bundles[TERMS]}).tune(3)
     full, terms = with_terms(full, terms, dictionary, relevance, 4)
     if full is not smooth:
         members["surface"] = Member([smooth])
@@ -91,23 +91,26 @@ def _dictionary(covariates: Covariates, rows: Rows) -> Dictionary:
 def _lines(covariates: Covariates, rows: Rows, binary: bool) -> Ridge:
     has_arms = rows.arm.min() < rows.arm.max()
     fit = Ridge(rows, binary).plus(
-        intercepts=blocks.intercepts(has_arms), lines=blocks.lines(covariates, SHARED, _FIRST_SHARE)
+        intercepts=bundles.intercepts(has_arms),
+        lines=bundles.lines(covariates, SHARED, _FIRST_SHARE),
     )
-    return fit.plus(modifiers=blocks.lines(covariates, CONTRAST, _FIRST_SHARE)) if has_arms else fit
+    return (
+        fit.plus(modifiers=bundles.lines(covariates, CONTRAST, _FIRST_SHARE)) if has_arms else fit
+    )
 
 
 def _bent(covariates: Covariates, rows: Rows) -> Ridge:
     return _lines(covariates, rows, binary=False).tune(14, bend=True)
 
 
-def _curves(covariates: Covariates, linear: Ridge) -> blocks.Block:
+def _curves(covariates: Covariates, linear: Ridge) -> bundles.Bundle:
     """The columns share a budget. If it is short, those that matter most get a curve."""
     budget = min(len(linear.rows) // 2, _MOST_CURVE_COLUMNS)
     ranked = np.argsort(-_relevance(covariates, linear, []).round(9), kind="stable")
     columns = np.sort(ranked[covariates.levels[ranked] > 2][: budget // 2])
     width = min(budget // max(len(columns), 1), _WIDEST_CURVE)
     places = linear.rows.places
-    return blocks.curves(covariates, columns, places, width, _FIRST_SHARE * linear.noise)
+    return bundles.curves(covariates, columns, places, width, _FIRST_SHARE * linear.noise)
 
 
 def _with_surfaces(covariates: Covariates, additive: Ridge, relevance: np.ndarray) -> Ridge:
@@ -119,44 +122,44 @@ def _with_surfaces(covariates: Covariates, additive: Ridge, relevance: np.ndarra
         return Kernel.of(points / length, rows.places, landmarks, min(most, len(rows) // 2))
 
     def evidence(length: float) -> float:
-        surface = kernel(length, _TRIAL_LANDMARKS, _TRIAL_LANDMARKS).block(SHARED, variance)
+        surface = kernel(length, _TRIAL_LANDMARKS, _TRIAL_LANDMARKS).bundle(SHARED, variance)
         return round(additive.plus(surface=surface).tune(3).log_evidence, 6)
 
     tried = {length: evidence(length) for length in (2.0, 1.0)}
     further = 0.5 if tried[1.0] > tried[2.0] else 4.0
     tried[further] = evidence(further)
     length, landmarks = max(tried, key=tried.__getitem__), 160 if len(rows) < 700 else 240
-    fit = additive.plus(surface=kernel(length, landmarks, landmarks).block(SHARED, variance))
-    if "modifiers" not in fit.blocks:
+    fit = additive.plus(surface=kernel(length, landmarks, landmarks).bundle(SHARED, variance))
+    if "modifiers" not in fit.bundles:
         return fit
     own = kernel(max(length, 2), _TRIAL_LANDMARKS, min(_ARM_DIRECTIONS, len(rows) // 4))
-    return fit.plus(**{f"arm {arm}": own.block(IN_ARM[arm], variance) for arm in (0, 1)})
+    return fit.plus(**{f"arm {arm}": own.bundle(IN_ARM[arm], variance) for arm in (0, 1)})
 
 
 def _relevance(covariates: Covariates, fit: Ridge, terms: list[Term]) -> np.ndarray:
     """Each covariate's share of what its lines, curves and terms explain."""
     shares = np.full(covariates.size, 1e-300)
     for name, part in ("lines", 1), ("modifiers", 0.25), ("curves", 1):
-        if (block := fit.blocks.get(name)) and block.groups is not None:
-            squares = block.coefs**2 + (1 - fit.determined[name]) * block.variances / 2
-            np.add.at(shares, block.groups, part * squares * fit.columns[name].var(axis=0))
+        if (bundle := fit.bundles.get(name)) and bundle.groups is not None:
+            squares = bundle.coefs**2 + (1 - fit.determined[name]) * bundle.variances / 2
+            np.add.at(shares, bundle.groups, part * squares * fit.columns[name].var(axis=0))
     for place, term in enumerate(terms, start=-len(terms)):
-        explained = fit.design[:, place].var() * fit.blocks[TERMS].coefs[place] ** 2
+        explained = fit.design[:, place].var() * fit.bundles[TERMS].coefs[place] ** 2
         shares[list({factor.column for factor in term} - {ARM})] += explained
     return shares / shares.sum()
 
 
-def _pruned(pilot: Ridge, count: int) -> dict[str, blocks.Block]:
-    """The pilot's blocks, with only the smooth columns that its priors expect most of."""
-    optional = set(pilot.blocks) - {"intercepts", "lines", TERMS}
+def _pruned(pilot: Ridge, count: int) -> dict[str, bundles.Bundle]:
+    """The pilot's bundles, with only the smooth columns that its priors expect most of."""
+    optional = set(pilot.bundles) - {"intercepts", "lines", TERMS}
     expected = {
-        name: (block.variances + block.coefs**2) * pilot.columns[name].var(axis=0)
-        for name, block in pilot.blocks.items()
+        name: (bundle.variances + bundle.coefs**2) * pilot.columns[name].var(axis=0)
+        for name, bundle in pilot.bundles.items()
         if name in optional
     }
     ranked = np.sort(np.concatenate([[0], *expected.values()]))[::-1]
     least = ranked[min(_CELLS // count, _MOST_COLUMNS, len(ranked) - 1)]
     return {
-        name: block.only(expected[name] > least) if name in optional else block
-        for name, block in pilot.blocks.items()
+        name: bundle.only(expected[name] > least) if name in optional else bundle
+        for name, bundle in pilot.bundles.items()
     }

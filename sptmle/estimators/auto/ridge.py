@@ -12,13 +12,13 @@ from typing import Self
 import numpy as np
 from scipy.linalg import LinAlgError, lapack
 
-from sptmle.estimators.auto.blocks import WIDE, Block
+from sptmle.estimators.auto.bundles import WIDE, Bundle
 from sptmle.estimators.auto.links import Bent, Link, Logistic
 from sptmle.estimators.auto.parts import in_parts
 
 # Of a standardised outcome. It keeps a perfect fit's equations solvable.
 _LEAST_NOISE = 1e-7
-# No block's variance collapses: each is drawn a little towards this share of the noise.
+# No bundle's variance collapses: each is drawn a little towards this share of the noise.
 _FLOOR, _FLOOR_WEIGHT = 0.003, 0.2
 _HALVINGS, _NEWTON_STEPS = 8, 12
 _LONGEST_BEND = 0.4
@@ -45,7 +45,7 @@ class Rows:
 
 
 class Ridge:
-    """Add blocks with `plus`, then `tune`. The attributes of the posterior follow from that."""
+    """Add bundles with `plus`, then `tune`. The attributes of the posterior follow from that."""
 
     # (rows, columns), at each row's own arm.
     design: np.ndarray
@@ -54,14 +54,14 @@ class Ridge:
     # The linear regression that gave the root: the roots of its weights, and its response.
     working_scales: np.ndarray
     working_response: np.ndarray
-    # For each block, the share of each coefficient that the data decide.
+    # For each bundle, the share of each coefficient that the data decide.
     determined: dict[str, np.ndarray]
     log_evidence: float
 
     def __init__(self, rows: Rows, binary: bool) -> None:
         self.rows, self.binary = rows, binary
         self.link: Link = Logistic() if binary else Bent()
-        self.blocks: dict[str, Block] = {}
+        self.bundles: dict[str, Bundle] = {}
         self.columns: dict[str, np.ndarray] = {}
         self.centre, self.scale, self.noise = 0.0, 1.0, 1.0
         if not binary:
@@ -70,18 +70,20 @@ class Ridge:
         odds = (rows.y.sum() + 0.5) / (len(rows) - rows.y.sum() + 0.5)
         self.linear = np.full(len(rows), np.log(odds) if binary else 0.0)
 
-    def plus(self, **blocks: Block) -> Self:
-        """A copy with these blocks last, in place of any of the same names."""
+    def plus(self, **bundles: Bundle) -> Self:
+        """A copy with these bundles last, in place of any of the same names."""
         other = copy(self)
         vars(other).pop("design", None)
-        other.blocks = {name: b for name, b in self.blocks.items() if name not in blocks} | blocks
-        made = {name: b.evaluate(self.rows.places, b.kept) for name, b in blocks.items()}
+        other.bundles = {
+            name: b for name, b in self.bundles.items() if name not in bundles
+        } | bundles
+        made = {name: b.evaluate(self.rows.places, b.kept) for name, b in bundles.items()}
         other.columns = self.columns | made
         return other
 
-    def continuing(self, pilot: "Ridge", blocks: dict[str, Block]) -> Self:
-        """A copy with the blocks, the link and the scale that were found on other rows."""
-        other = self.plus(**blocks)
+    def continuing(self, pilot: "Ridge", bundles: dict[str, Bundle]) -> Self:
+        """A copy with the bundles, the link and the scale that were found on other rows."""
+        other = self.plus(**bundles)
         other.centre, other.scale = pilot.centre, pilot.scale
         other.link, other.noise = pilot.link, pilot.noise
         other.y = (self.rows.y - pilot.centre) / pilot.scale
@@ -94,11 +96,11 @@ class Ridge:
 
     @property
     def coefs(self) -> np.ndarray:
-        return np.concatenate([block.coefs for block in self.blocks.values()])
+        return np.concatenate([bundle.coefs for bundle in self.bundles.values()])
 
     @property
     def variances(self) -> np.ndarray:
-        return np.concatenate([block.variances for block in self.blocks.values()])
+        return np.concatenate([bundle.variances for bundle in self.bundles.values()])
 
     @property
     def precisions(self) -> np.ndarray:
@@ -141,14 +143,14 @@ class Ridge:
 
         def fill(part: slice) -> None:
             for name, place in self._places().items():
-                by_row = self.blocks[name].by_arm[self.rows.arm[part]]
+                by_row = self.bundles[name].by_arm[self.rows.arm[part]]
                 np.multiply(self.columns[name][part], by_row, out=self.design[part, place])
 
         in_parts(fill, len(self.rows))
 
     def _places(self) -> dict[str, slice]:
-        ends = np.cumsum([0, *(len(block.coefs) for block in self.blocks.values())])
-        return {name: slice(*ends[number : number + 2]) for number, name in enumerate(self.blocks)}
+        ends = np.cumsum([0, *(len(bundle.coefs) for bundle in self.bundles.values())])
+        return {name: slice(*ends[number : number + 2]) for number, name in enumerate(self.bundles)}
 
     def _linearise(self) -> None:
         weights = self.precisions * self.noise
@@ -186,7 +188,7 @@ class Ridge:
     def _move_to(self, coefs: np.ndarray, linear: np.ndarray | None = None) -> None:
         self.linear = self.design @ coefs if linear is None else linear
         for name, place in self._places().items():
-            self.blocks[name] = replace(self.blocks[name], coefs=coefs[place])
+            self.bundles[name] = replace(self.bundles[name], coefs=coefs[place])
 
     def _loss(self, coefs: np.ndarray, linear: np.ndarray) -> float:
         deviance = self.rows.weights @ self.link.deviance(self.y, linear)
@@ -198,18 +200,18 @@ class Ridge:
             squares = self.rows.weights @ self.link.deviance(self.y, self.linear)
             self.noise = max(squares / max(self.rows.weights.sum() - used, 1), _LEAST_NOISE)
         floor = _FLOOR * (4 if self.binary else self.noise)
-        for name, block in self.blocks.items():
-            if block.groups is None or not len(block.groups):
+        for name, bundle in self.bundles.items():
+            if bundle.groups is None or not len(bundle.groups):
                 continue
-            group = np.unique(block.groups, return_inverse=True)[1]
-            squares = np.bincount(group, block.coefs**2)
+            group = np.unique(bundle.groups, return_inverse=True)[1]
+            squares = np.bincount(group, bundle.coefs**2)
             used = np.bincount(group, self.determined[name])
             # The groups' variances have a Cauchy-like prior around the level: a few may be large.
-            trust = block.level / (squares + block.level)
+            trust = bundle.level / (squares + bundle.level)
             level = trust @ squares + _FLOOR_WEIGHT * floor / len(squares)
             level /= trust @ used + _FLOOR_WEIGHT
             variances = np.minimum((squares + level) / (used + 1), 100 * WIDE)
-            self.blocks[name] = replace(block, variances=variances[group], level=float(level))
+            self.bundles[name] = replace(bundle, variances=variances[group], level=float(level))
 
     def _update_curvature(self) -> None:
         """A Gauss-Newton step under a standard normal prior, with the coefficients following."""

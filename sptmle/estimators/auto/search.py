@@ -11,10 +11,10 @@ from math import inf
 
 import numpy as np
 
-from sptmle.estimators.auto.blocks import WIDE
+from sptmle.estimators.auto.bundles import WIDE
 from sptmle.estimators.auto.parts import in_parts
 from sptmle.estimators.auto.ridge import Ridge, inverse_root
-from sptmle.estimators.auto.terms import ARM, Dictionary, Term, terms_block
+from sptmle.estimators.auto.terms import ARM, Dictionary, Term, terms_bundle
 
 TERMS = "terms"
 _MOST_TERMS, _ROWS_FOR_A_TERM, _NEW_IN_A_ROUND = 60, 5, 8
@@ -32,7 +32,7 @@ def with_terms(
     rounds: int,
     least_gain: float = -inf,
 ) -> tuple[Ridge, list[Term]]:
-    """Improve on `terms`, which are the last block of the tuned `fit` if there are any.
+    """Improve on `terms`, which are the last bundle of the tuned `fit` if there are any.
 
     A round that raises the log marginal likelihood by less than `least_gain` is the last.
     """
@@ -43,11 +43,11 @@ def with_terms(
         chosen = [pool[place] for place in selection.chosen]
         if set(chosen) == set(terms):
             break
-        block = terms_block(dictionary.covariates, chosen, np.array([*selection.chosen.values()]))
-        block, terms = replace(block, coefs=selection.coefs()), chosen
+        bundle = terms_bundle(dictionary.covariates, chosen, np.array([*selection.chosen.values()]))
+        bundle, terms = replace(bundle, coefs=selection.coefs()), chosen
         del selection
         # In two steps, so that the old design is freed before the new one is made.
-        before, fit = fit.log_evidence, fit.plus(**{TERMS: block})
+        before, fit = fit.log_evidence, fit.plus(**{TERMS: bundle})
         if fit.tune(2).log_evidence - before < least_gain:
             break
     return fit, terms
@@ -63,7 +63,7 @@ def _pool(
     pool = terms + dictionary.promising(parents, weights, residuals, min(most, _MOST_CANDIDATES))
     for place, term in enumerate(terms, start=-len(terms)):
         if len(pool) < len(terms) + 2 * most:
-            without = residuals + fit.design[:, place] * fit.blocks[TERMS].coefs[place]
+            without = residuals + fit.design[:, place] * fit.bundles[TERMS].coefs[place]
             pool += dictionary.moved(term, weights, without)
     return list(dict.fromkeys(pool))
 
@@ -81,12 +81,12 @@ def _parents(terms: list[Term], dictionary: Dictionary, relevance: np.ndarray) -
 
 
 class _Selection:
-    """Stepwise selection from a pool, with the regression's other blocks integrated out."""
+    """Stepwise selection from a pool, with the regression's other bundles integrated out."""
 
     def __init__(self, fit: Ridge, present: int, pool: list[Term], dictionary: Dictionary) -> None:
         self._fit, scales = fit, fit.working_scales[:, None] / np.sqrt(fit.noise)
         size = fit.design.shape[1] - present
-        # The terms come last, so the leading part of the root is that of the other blocks.
+        # The terms come last, so the leading part of the root is that of the other bundles.
         others, root = fit.design[:, :size], fit.root[:size, :size]
         # The pool's columns and then the response, each times the root of its row's weight.
         columns = dictionary.evaluate([*pool, ()])

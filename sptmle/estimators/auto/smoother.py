@@ -23,10 +23,12 @@ class Smoother:
         self.rows, self._root = fit.rows, fit.root
         everywhere = np.arange(count)
         self._columns = [
-            fit.columns[name] if len(fit.rows) == count else block.evaluate(everywhere, block.kept)
-            for name, block in fit.blocks.items()
+            fit.columns[name]
+            if len(fit.rows) == count
+            else bundle.evaluate(everywhere, bundle.kept)
+            for name, bundle in fit.bundles.items()
         ]
-        self._by_arm = np.hstack([block.by_arm for block in fit.blocks.values()])
+        self._by_arm = np.hstack([bundle.by_arm for bundle in fit.bundles.values()])
         linear, serves = self._combined(fit.coefs), np.isin([[0], [1]], arms)
         self.means = serves * _means(fit, linear)
         self._slopes = serves * fit.scale * fit.link.slope(linear)

@@ -17,7 +17,7 @@ _EVENNESS = 2
 
 
 @dataclass(frozen=True)
-class Stack:
+class Blend:
     """Its arrays have the rows in the caller's order."""
 
     # Of the members that have any weight.
@@ -55,7 +55,7 @@ def fit_stack(
     weights: np.ndarray,
     units: np.ndarray | None,
     binary: bool,
-) -> Stack:
+) -> Blend:
     """Regress y on W and a 0/1 `arm`, perhaps constant. Rows of weight 0 are only predicted."""
     y = np.where(weights > 0, y, 0.0)
     # The distance from the middle does not change when the outcome is flipped.
@@ -88,7 +88,7 @@ def fit_stack(
     used = {name: float(share) for name, share in zip(members, shares, strict=True) if share > 0}
     means = np.sum([used[name] * each.means for name in used for each in smoothers[name]], axis=0)
     back = np.argsort(order)
-    return Stack(
+    return Blend(
         used,
         {name: len(members[name].terms) for name in used},
         pilot is not rows,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csc_array
 
-from sptmle.estimators.auto.blocks import CONTRAST, Block
+from sptmle.estimators.auto.bundles import CONTRAST, Bundle
 from sptmle.estimators.auto.covariates import Covariates
 from sptmle.estimators.auto.parts import in_parts
 from sptmle.estimators.auto.ridge import Rows
@@ -52,13 +52,13 @@ class Factor(NamedTuple):
 Term = tuple[Factor, ...]
 
 
-def terms_block(covariates: Covariates, terms: Sequence[Term], variances: np.ndarray) -> Block:
+def terms_bundle(covariates: Covariates, terms: Sequence[Term], variances: np.ndarray) -> Bundle:
     def evaluate(rows: np.ndarray, kept: np.ndarray) -> np.ndarray:
         without_arm = [tuple(f for f in terms[place] if f.column != ARM) for place in kept]
         return _products(without_arm, np.asfortranarray(covariates.scaled[rows]))
 
     with_arm = [tuple(factor for factor in term if factor.column == ARM) for term in terms]
-    return Block.fixed(evaluate, _products(with_arm, np.c_[list(CONTRAST)]), variances)
+    return Bundle.fixed(evaluate, _products(with_arm, np.c_[list(CONTRAST)]), variances)
 
 
 def _products(terms: Sequence[Term], X: np.ndarray) -> np.ndarray:
@@ -168,7 +168,7 @@ class Dictionary:
         else:
             factors = [only for (only,) in self.simple_terms(factor.column)]
         if not parent:
-            # The other blocks hold the intercept and the lines.
+            # The other bundles hold the intercept and the lines.
             is_new = len(self.knots[factor.column]) > 1 and factor.shape != Shape.LINE
             factors = factors[: 1 if factor.shape in _STEPS else 2] if is_new else []
         return [tuple(sorted([*parent, each])) for each in factors]

@@ -11,7 +11,7 @@ from sptmle.estimators.predictions import Predictions
 from sptmle.estimators.tasks import Task
 
 if TYPE_CHECKING:
-    from sptmle.estimators.auto.stack import Stack
+    from sptmle.estimators.auto.stack import Blend
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def _with_copies(
 class _OfCopies:
     """A fit to those rows, as one with a prediction for each arm."""
 
-    def __init__(self, stack: "Stack", arms: int) -> None:
+    def __init__(self, stack: "Blend", arms: int) -> None:
         self._stack, self._shape = stack, (2, 1 + arms, len(stack.held_out) // (1 + arms))
         self._places = np.arange(arms).clip(0, 1), 1 + np.arange(arms)
         self.means = stack.means.reshape(self._shape)[self._places]
@@ -82,7 +82,7 @@ class _OfCopies:
         return derivatives[: self._shape[2]], sd
 
 
-def _summary(stack: "Stack") -> str:
+def _summary(stack: "Blend") -> str:
     from sptmle.estimators.auto.stack import PILOT_ROWS
 
     members = []

@@ -1,4 +1,4 @@
-"""Blocks of columns that share a prior: intercepts, linear terms, curves and kernel surfaces."""
+"""Bundles of columns that share a prior: intercepts, linear terms, curves and kernel surfaces."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -23,7 +23,7 @@ Columns = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
-class Block:
+class Bundle:
     """Functions of the covariates, each times a number for the arm, with normal priors."""
 
     evaluate: Columns
@@ -46,10 +46,10 @@ class Block:
     def tuned(
         cls, evaluate: Columns, by_arm: tuple[float, float], groups: np.ndarray, variance: float
     ) -> Self:
-        """`variance` is a first guess at that of the whole block."""
+        """`variance` is a first guess at that of the whole bundle."""
         level, ones = variance / max(len(np.unique(groups)), 1), np.ones(len(groups))
-        block = cls.fixed(evaluate, np.outer(by_arm, ones), level * ones)
-        return replace(block, groups=groups, level=level)
+        bundle = cls.fixed(evaluate, np.outer(by_arm, ones), level * ones)
+        return replace(bundle, groups=groups, level=level)
 
     def only(self, keep: np.ndarray) -> Self:
         return replace(
@@ -62,22 +62,22 @@ class Block:
         )
 
 
-def intercepts(for_each_arm: bool) -> Block:
+def intercepts(for_each_arm: bool) -> Bundle:
     by_arm = np.transpose([SHARED, CONTRAST] if for_each_arm else [SHARED])
     variances = np.full(by_arm.shape[1], WIDE)
-    return Block.fixed(lambda rows, kept: np.ones((len(rows), len(kept))), by_arm, variances)
+    return Bundle.fixed(lambda rows, kept: np.ones((len(rows), len(kept))), by_arm, variances)
 
 
-def lines(covariates: Covariates, by_arm: tuple[float, float], variance: float) -> Block:
+def lines(covariates: Covariates, by_arm: tuple[float, float], variance: float) -> Bundle:
     def evaluate(rows: np.ndarray, kept: np.ndarray) -> np.ndarray:
         return covariates.scaled[:, kept][rows]
 
-    return Block.tuned(evaluate, by_arm, np.arange(covariates.size), variance)
+    return Bundle.tuned(evaluate, by_arm, np.arange(covariates.size), variance)
 
 
 def curves(
     covariates: Covariates, columns: np.ndarray, rows: np.ndarray, width: int, variance: float
-) -> Block:
+) -> Bundle:
     """Up to `width` smooth functions of each column, without their linear parts.
 
     A group is numbered by its column.
@@ -103,7 +103,7 @@ def curves(
             values[:, own] = kernels[column].evaluate(rows, places[kept[own]])
         return values
 
-    return Block.tuned(evaluate, SHARED, groups, variance)
+    return Bundle.tuned(evaluate, SHARED, groups, variance)
 
 
 @dataclass(frozen=True)
@@ -163,8 +163,8 @@ class Kernel:
             in_parts(add, len(rows), _CELLS_AT_ONCE // count)
         return values
 
-    def block(self, by_arm: tuple[float, float], variance: float) -> Block:
-        return Block.tuned(self.evaluate, by_arm, np.zeros(self.size, int), variance)
+    def bundle(self, by_arm: tuple[float, float], variance: float) -> Bundle:
+        return Bundle.tuned(self.evaluate, by_arm, np.zeros(self.size, int), variance)
 
 
 def _matern(first: np.ndarray, second: np.ndarray) -> np.ndarray:
