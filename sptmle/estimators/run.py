@@ -5,7 +5,6 @@ from functools import partial
 from math import isfinite, nan
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
 
 from sptmle.errors import EstimationError
 from sptmle.estimators.diagnostics import diagnose
@@ -48,10 +47,13 @@ def infer(effect: Effect, estimator: Estimator) -> Estimate:
     if not isfinite(value) or not (spread is None or isfinite(spread.se)):
         raise EstimationError("the estimate or its standard error is not finite")
     se, freedom, failed = spread or (nan, nan, None)
-    margin = -stdtrit(freedom, (1 - estimator.level) / 2) * se
-    points = np.array([value, value - margin, value + margin])
-    with np.errstate(all="ignore"):
-        p_value = float(2 * stdtr(freedom, -np.abs(value) / se))
+    low, high, p_value = (
+        (nan, nan, nan)
+        if spread is None
+        else estimator.variance.interval(effect, spread, estimator.level)
+    )
+    points = np.array([value, low, high])
+    with np.errstate(over="ignore"):
         estimate, low, high = (np.exp(points) if effect.estimand.is_ratio else points).tolist()
     diagnostics = diagnose(solution)
     if failed is not None:

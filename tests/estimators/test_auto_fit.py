@@ -12,7 +12,7 @@ from sptmle.estimators.auto import bundles
 from sptmle.estimators.auto.covariates import Covariates, canonical_order
 from sptmle.estimators.auto.members import RICHEST, fit_members
 from sptmle.estimators.auto.ridge import Ridge, Rows
-from sptmle.estimators.auto.smoother import Smoother
+from sptmle.estimators.auto.smoother import Smoother, held_out_means
 from sptmle.estimators.auto.stack import PILOT_ROWS, fit_stack, simplex_weights
 
 
@@ -61,7 +61,7 @@ def test_held_out_means_are_those_of_refits_without_the_unit(sizes):
     units = np.random.default_rng(0).permutation(np.repeat(np.arange(len(sizes)), sizes))
     fit = small_fit(units=units)
     refitted = [fit.design[i] @ posterior_mean(fit, units != units[i], fit.y) for i in range(40)]
-    assert Smoother(fit, 40).held_out == pytest.approx(fit.centre + fit.scale * np.array(refitted))
+    assert held_out_means(fit) == pytest.approx(fit.centre + fit.scale * np.array(refitted))
 
 
 @pytest.mark.parametrize("binary", [False, True])

@@ -52,7 +52,9 @@ def test_a_two_by_two_table(method, variance, tolerance, estimand, value, se):
     assert result.estimate == pytest.approx(value, rel=1e-6)
     assert result.se == pytest.approx(se, rel=tolerance)
     if estimand.endswith("ratio"):
-        assert np.sqrt(result.ci_low * result.ci_high) == pytest.approx(value, rel=1e-6)
+        # A score interval is only nearly symmetric.
+        slack = 0.005 if variance == "small_sample" else 1e-6
+        assert np.sqrt(result.ci_low * result.ci_high) == pytest.approx(value, rel=slack)
 
 
 def test_small_sample_is_close_to_welch_in_a_trial():

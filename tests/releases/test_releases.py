@@ -23,7 +23,11 @@ STUDIES = sorted(f"{path.parent.name}/{path.stem}" for path in HERE.glob("*/*.ya
 CALLS = runpy.run_path(str(HERE / "calls.py"))
 NUMBERS = ["estimate", "se", "ci_low", "ci_high"]
 # The estimators whose numbers were corrected on purpose, under a new version, by study.
-CORRECTED: dict[str, set[str]] = {}
+CORRECTED = {
+    "40a9972/small_sample": {"sptmle"},
+    "259257a/small_sample": {"aipw", "gcomp", "kdpe", "tmle2", "undersmoothed_hal"},
+    "259257a/auto": {"sptmle", "no_interval", "tmle"},
+}
 
 
 class InThisProcess:

@@ -32,7 +32,7 @@ class Member:
 
 
 def fit_members(covariates: Covariates, rows: Rows, binary: bool) -> dict[str, Member]:
-    linear = _lines(covariates, rows, binary).tune(10)
+    linear = linear_fit(covariates, rows, binary).tune(10)
     members = {"linear": Member([linear])}
     if not covariates.size or len(rows) < _ROWS_FOR_CURVES or not np.ptp(rows.y):
         return members
@@ -57,16 +57,6 @@ def fit_members(covariates: Covariates, rows: Rows, binary: bool) -> dict[str, M
     return members | {RICHEST: Member([full], terms)}
 
 
-def design_effect(covariates: Covariates, rows: Rows, binary: bool) -> float:
-    """How many times over the rows of a unit repeat what they say about a covariate's slope."""
-    if rows.units is None or not covariates.size:
-        return 1.0
-    fit = _lines(covariates, rows, binary).tune(4)
-    scores = fit.columns["lines"] * (fit.precisions * fit.residuals)[:, None]
-    together = np.array([(np.bincount(rows.units, score) ** 2).sum() for score in scores.T])
-    return max(float(np.mean(together / np.maximum((scores**2).sum(axis=0), 1e-300))), 1.0)
-
-
 def refit(name: str, member: Member, covariates: Covariates, rows: Rows) -> Member:
     """A member that was designed on a pilot sample, fitted to all rows."""
     fits = []
@@ -88,7 +78,7 @@ def _dictionary(covariates: Covariates, rows: Rows) -> Dictionary:
     return Dictionary(covariates, rows, bins if covariates.size < 30 else bins // 4)
 
 
-def _lines(covariates: Covariates, rows: Rows, binary: bool) -> Ridge:
+def linear_fit(covariates: Covariates, rows: Rows, binary: bool) -> Ridge:
     has_arms = rows.arm.min() < rows.arm.max()
     fit = Ridge(rows, binary).plus(
         intercepts=bundles.intercepts(has_arms),
@@ -100,7 +90,7 @@ def _lines(covariates: Covariates, rows: Rows, binary: bool) -> Ridge:
 
 
 def _bent(covariates: Covariates, rows: Rows) -> Ridge:
-    return _lines(covariates, rows, binary=False).tune(14, bend=True)
+    return linear_fit(covariates, rows, binary=False).tune(14, bend=True)
 
 
 def _curves(covariates: Covariates, linear: Ridge) -> bundles.Bundle:

@@ -20,7 +20,7 @@ class Smoother:
     """It predicts in the given `arms` at all `count` rows of the covariates, and 0 in the other."""
 
     def __init__(self, fit: Ridge, count: int, arms: tuple[int, ...] = (0, 1)) -> None:
-        self.rows, self._root = fit.rows, fit.root
+        self.rows, self._root, self._variances = fit.rows, fit.root, fit.variances
         everywhere = np.arange(count)
         self._columns = [
             fit.columns[name]
@@ -31,10 +31,11 @@ class Smoother:
         self._by_arm = np.hstack([bundle.by_arm for bundle in fit.bundles.values()])
         linear, serves = self._combined(fit.coefs), np.isin([[0], [1]], arms)
         self.means = serves * _means(fit, linear)
-        self._slopes = serves * fit.scale * fit.link.slope(linear)
+        # A prediction that is held at the end of its reach does not move.
+        is_free = _reached(fit, means := fit.link.mean(linear)) == means
+        self._slopes = serves * is_free * fit.scale * fit.link.slope(linear)
         # How far each row's own linear predictor is pulled by a unit of its outcome.
         self._pulls = fit.precisions / (fit.scale * fit.link.slope(fit.linear))
-        self.held_out = held_out_means(fit)
 
     def _combined(self, coefs: np.ndarray) -> np.ndarray:
         ends = np.cumsum([columns.shape[1] for columns in self._columns])
@@ -42,12 +43,15 @@ class Smoother:
         return np.sum([p @ c.T for p, c in zip(parts, self._columns, strict=True)], axis=0)
 
     def sensitivity(self, loadings: np.ndarray) -> tuple[np.ndarray, float]:
-        """For sum(loadings * means): its derivative in each own outcome, and its posterior SD."""
+        """For sum(loadings * means): its derivative in each own outcome, and its squared bias.
+
+        That is the bias which shrinkage leaves, on average over the prior.
+        """
         weighted = loadings * self._slopes
         totals = np.hstack([weighted @ columns for columns in self._columns])
-        whitened = self._root @ (totals * self._by_arm).sum(axis=0)
-        moves = self._combined(whitened @ self._root)[self.rows.arm, self.rows.places]
-        return self._pulls * moves, float(np.linalg.norm(whitened))
+        direction = self._root @ (totals * self._by_arm).sum(axis=0) @ self._root
+        moves = self._combined(direction)[self.rows.arm, self.rows.places]
+        return self._pulls * moves, float(direction**2 @ (1 / self._variances))
 
 
 def held_out_means(fit: Ridge) -> np.ndarray:
@@ -56,11 +60,14 @@ def held_out_means(fit: Ridge) -> np.ndarray:
 
 
 def _means(fit: Ridge, linear: np.ndarray) -> np.ndarray:
-    means = fit.link.mean(linear)
-    if fit.link not in (Logistic(), Bent()):
-        reach = _REACH * np.ptp(fit.y)
-        means = means.clip(fit.y.min() - reach, fit.y.max() + reach)
-    return fit.centre + fit.scale * means
+    return fit.centre + fit.scale * _reached(fit, fit.link.mean(linear))
+
+
+def _reached(fit: Ridge, means: np.ndarray) -> np.ndarray:
+    if fit.link in (Logistic(), Bent()):
+        return means
+    reach = _REACH * np.ptp(fit.y)
+    return means.clip(fit.y.min() - reach, fit.y.max() + reach)
 
 
 def _held_out_residuals(fit: Ridge) -> np.ndarray:

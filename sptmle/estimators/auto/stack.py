@@ -1,14 +1,15 @@
 """The members' average, with the weights that minimize the leave-one-out squared error."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import nnls
 
 from sptmle.estimators.auto.covariates import Covariates, canonical_order, evenly_spaced
-from sptmle.estimators.auto.members import RICHEST, Member, design_effect, fit_members, refit
+from sptmle.estimators.auto.members import RICHEST, Member, fit_members, refit
 from sptmle.estimators.auto.ridge import Rows
 from sptmle.estimators.auto.smoother import Smoother, held_out_means
+from sptmle.estimators.auto.weights import by_information, by_precision
 
 # A larger sample's members are designed on this many of its rows.
 PILOT_ROWS = 2000
@@ -32,20 +33,21 @@ class Blend:
     _order: np.ndarray
 
     def sensitivity(self, loadings: np.ndarray) -> tuple[np.ndarray, float]:
-        """For sum(loadings * means): its derivative in each outcome, and its posterior SD.
+        """For sum(loadings * means): its derivative in each outcome, and its squared bias.
 
-        The tuning and the weights are held fixed. The members err together, so their SDs are
-        averaged.
+        The tuning and the weights are held fixed. As in any average of models, the doubt about
+        which member is right counts beside each one's own shrinkage.
         """
-        derivatives, sd = np.zeros(len(self._order)), 0.0
+        derivatives, squared_bias = np.zeros(len(self._order)), 0.0
+        blended, loadings = np.vdot(loadings, self.means), loadings[:, self._order]
         for name, weight in self.weights.items():
-            variance = 0.0
+            alone = sum(np.vdot(loadings, smoother.means) for smoother in self._smoothers[name])
+            squared_bias += weight * float(alone - blended) ** 2
             for smoother in self._smoothers[name]:
-                own, own_sd = smoother.sensitivity(loadings[:, self._order])
+                own, squared = smoother.sensitivity(loadings)
                 derivatives[self._order[smoother.rows.places]] += weight * own
-                variance += own_sd**2
-            sd += weight * np.sqrt(variance)
-        return derivatives, sd
+                squared_bias += weight * squared
+        return derivatives, squared_bias
 
 
 def fit_stack(
@@ -61,13 +63,9 @@ def fit_stack(
     # The distance from the middle does not change when the outcome is flipped.
     order, columns = canonical_order(W, weights, np.abs(y - 0.5).round(9), arm, y)
     covariates, n = Covariates.of(W[order][:, columns]), len(y)
-    # Unequal weights carry less information: they add up to Kish's effective size.
-    weights = weights[order]
-    weights = weights * (weights.sum() / (weights @ weights))
     units = None if units is None else units[order]
-    rows = Rows(np.arange(n), arm[order].astype(int), y[order], weights, units).only(weights > 0)
-    # Repeated measures would otherwise pass for precise ones, and be fitted exactly.
-    rows = replace(rows, weights=rows.weights / design_effect(covariates, rows, binary))
+    rows = Rows(np.arange(n), arm[order].astype(int), y[order], weights[order], units)
+    rows = by_information(covariates, rows.only(rows.weights > 0), binary)
 
     pilot = _pilot(rows, binary)
     members = fit_members(covariates, pilot, binary)
@@ -78,14 +76,15 @@ def fit_stack(
         names = [best] if members[best].is_bent or RICHEST not in members else []
         names += [RICHEST] * (RICHEST in members)
         members = {name: refit(name, members[name], covariates, rows) for name in names}
+    elif not binary and len(members) > 1:
+        # With more rows than a pilot has, the fit's own error hardly reaches the estimate.
+        precise = by_precision(rows, _blended(members, rows, n)[1][rows.places])
+        if precise is not rows:
+            rows, members = precise, fit_members(covariates, precise, binary)
 
-    smoothers = {name: _smoothers(member, n) for name, member in members.items()}
-    held_out = np.zeros((len(members), n))
-    for values, own in zip(held_out, smoothers.values(), strict=True):
-        for smoother in own:
-            values[smoother.rows.places] = smoother.held_out
-    shares = simplex_weights((held_out[:, rows.places] - rows.y) * np.sqrt(rows.weights))
+    shares, held_out = _blended(members, rows, n)
     used = {name: float(share) for name, share in zip(members, shares, strict=True) if share > 0}
+    smoothers = {name: _smoothers(members[name], n) for name in used}
     means = np.sum([used[name] * each.means for name in used for each in smoothers[name]], axis=0)
     back = np.argsort(order)
     return Blend(
@@ -93,16 +92,26 @@ def fit_stack(
         {name: len(members[name].terms) for name in used},
         pilot is not rows,
         means[:, back],
-        (shares @ held_out)[back],
-        {name: smoothers[name] for name in used},
+        held_out[back],
+        smoothers,
         order,
     )
 
 
+def _blended(members: dict[str, Member], rows: Rows, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The members' weights, and the held-out means of their average."""
+    held_out = np.zeros((len(members), count))
+    for values, member in zip(held_out, members.values(), strict=True):
+        for fit in member.fits:
+            values[fit.rows.places] = held_out_means(fit.settle())
+    shares = simplex_weights((held_out[:, rows.places] - rows.y) * np.sqrt(rows.weights))
+    return shares, shares @ held_out
+
+
 def _smoothers(member: Member, count: int) -> list[Smoother]:
     if len(member.fits) == 1:
-        return [Smoother(member.fits[0].settle(), count)]
-    return [Smoother(fit.settle(), count, (arm,)) for arm, fit in enumerate(member.fits)]
+        return [Smoother(member.fits[0], count)]
+    return [Smoother(fit, count, (arm,)) for arm, fit in enumerate(member.fits)]
 
 
 def _error(member: Member) -> float:

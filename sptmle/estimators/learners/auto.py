@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Auto(Linearised, Clipped):
+    version = 2
+
     def fit(self, task: Task) -> Fit:
         from sptmle.estimators.auto.parts import on_threads
         from sptmle.estimators.auto.stack import fit_stack  # Slow to import.
@@ -78,8 +80,8 @@ class _OfCopies:
     def sensitivity(self, loadings: np.ndarray) -> tuple[np.ndarray, float]:
         on_copies = np.zeros(self._shape)
         on_copies[self._places] = loadings
-        derivatives, sd = self._stack.sensitivity(on_copies.reshape(2, -1))
-        return derivatives[: self._shape[2]], sd
+        derivatives, squared_bias = self._stack.sensitivity(on_copies.reshape(2, -1))
+        return derivatives[: self._shape[2]], squared_bias
 
 
 def _summary(stack: "Blend") -> str:

@@ -20,7 +20,7 @@ class Linearisation(Protocol):
         """At each row that was fitted, from the fit without its unit. Elsewhere 0."""
 
     def sensitivity(self, loadings: np.ndarray) -> tuple[np.ndarray, float]:
-        """For sum(loadings * predictions): its derivative in each outcome, and its posterior SD."""
+        """For sum(loadings * predictions): its derivative in each outcome, and its squared bias."""
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ class PlugIn(Variance):
 
     def spread(self, effect: Effect) -> Spread:
         problem, gradient = effect.problem, effect.gradient
-        if not problem.data.design.is_simple:
+        if problem.data.design.is_weighted or problem.data.design.clusters is not None:
             raise InputError(
                 "variance 'plugin' assumes a simple random sample, so it takes no weights or "
                 "clusters. Use 'small_sample'."

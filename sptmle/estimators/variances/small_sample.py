@@ -11,16 +11,20 @@ from sptmle.estimators.glm import whitener
 from sptmle.estimators.learners.cross_fitted import held_out
 from sptmle.estimators.problem import Problem
 from sptmle.estimators.scores import Scores
-from sptmle.estimators.variances.base import Variance
 from sptmle.estimators.variances.influence import OfInfluence
 from sptmle.estimators.variances.noise import Noise, efficient_noise
+from sptmle.estimators.variances.risks import ScoredForRisks
 from sptmle.estimators.variances.welch import Welch, leverage_corrected
+
+# In standard errors: how clearly the heavy rows must be quieter than the rest of their arm.
+_CLEARLY = 3
 
 
 @dataclass(frozen=True)
-class SmallSample(Variance):
+class SmallSample(ScoredForRisks):
     description = "the efficiency bound with small-sample corrections and a t reference"
     builds_on = (OfInfluence, Welch)
+    version = 2
 
     def spread(self, effect: Effect) -> Spread:
         problem, gradient, noise = effect.problem, effect.gradient, Noise.of(effect)
@@ -30,13 +34,16 @@ class SmallSample(Variance):
             rows, size = (scores.basis.columns.any(axis=1) & data.observed).sum(), scores.basis.size
         freedom = max(rows - size, rows / 4)
 
-        variances = noise.variances() * gradient[scores.arms, None] ** 2
+        inflation = np.full(len(scores.arms), rows / freedom) if data.binary else noise.optimism()
+        if not data.design.is_simple:
+            return _by_design(effect, noise, inflation)
+
+        variances = noise.variances() if data.binary else _levels(noise)
+        variances = variances * (gradient[scores.arms] ** 2 * inflation)[:, None]
         if data.binary:
-            inflation = np.full(len(scores.arms), rows / freedom)
-            by_arm = efficient_noise(scores, variances, scores.inverse) * inflation
+            by_arm = efficient_noise(scores, variances, scores.inverse)
         else:
-            inflation = noise.optimism()
-            by_arm = _extrapolated(problem, scores, variances * inflation[:, None], gradient)
+            by_arm = _extrapolated(problem, scores, variances, gradient)
         heterogeneity = (gradient @ effect.solution.influence.covariate_terms).var(ddof=1)
         total = by_arm.sum() + heterogeneity
 
@@ -46,23 +53,38 @@ class SmallSample(Variance):
         doubt = (by_arm**2 / np.maximum(effective - 1, 1)).sum() + heterogeneity**2 / (n - 1)
         freedom = max(1, min(freedom, total**2 / doubt if doubt else inf))
 
-        guard = _guard(effect, scores, inflation)
-        return Spread(max(sqrt(total / n), guard.se), float(min(freedom, guard.degrees_of_freedom)))
+        # The influence values need no model for the noise.
+        return Spread(max(sqrt(total / n), OfInfluence().spread(effect).se), float(freedom))
 
 
-def _guard(effect: Effect, scores: Scores, inflation: np.ndarray) -> Spread:
-    """A floor from the influence values, which need no model for the noise and see the design."""
-    problem, design = effect.problem, effect.problem.data.design
-    if design.is_simple:
-        return OfInfluence().spread(effect)
-    own = leverage_corrected(effect, effect.solution.influence, inflation)
-    if design.clusters is None:
-        return own
-    # A covariate of whole clusters lets a fit absorb their effects. Held-out residuals keep them.
-    model = problem.models.noise
-    fit = problem.outcome_by(model._replace(learner=held_out(model.learner))).predictions
-    unseen = problem.efficient_influence(scores, fit, problem.average(fit))
-    return max(own, leverage_corrected(effect, unseen))
+def _by_design(effect: Effect, noise: Noise, inflation: np.ndarray) -> Spread:
+    """From the residuals alone. The bound supposes independent rows, whose weights ignore Y."""
+    problem, fit = effect.problem, noise.fit.predictions
+    if problem.data.design.clusters is not None:
+        # A covariate of whole clusters lets a fit absorb their effects, unless they are held out.
+        model, inflation = problem.models.noise, np.ones_like(inflation)
+        fit = problem.outcome_by(model._replace(learner=held_out(model.learner))).predictions
+    means = problem.average(fit)
+    terms = problem.efficient_influence(noise.scores, fit, means)
+    # A fit that separates has no residuals of its own, and one that shrinks hides how effects vary.
+    both = effect.solution.influence, terms
+    spread = max(leverage_corrected(effect, each, inflation) for each in both)
+    # The one-step estimate has the same influence values, so they cannot show a gap between them.
+    gap = effect.gradient @ (effect.solution.means - means - terms.residual_terms.mean(axis=1))
+    return spread._replace(se=max(spread.se, float(abs(gap))))
+
+
+def _levels(noise: Noise) -> np.ndarray:
+    """Each arm's noise, or that of its heavy rows if a rank test finds them clearly quieter."""
+    scores, levels = noise.scores, noise.variances()[:, :1].copy()
+    residuals = scores.data.y - scores.data.in_own_arm(noise.fit.predictions.means)
+    for level, rows, clever in zip(levels, scores.members, scores.clever, strict=True):
+        squares, shares = residuals[rows] ** 2, clever[rows] ** 2 / (clever @ clever)
+        below, above = (np.searchsorted(np.sort(squares), squares, s) for s in ("left", "right"))
+        ranks = (below + above) / (2 * len(squares)) - 0.5
+        if shares @ ranks < -_CLEARLY * sqrt(shares @ shares / 12):
+            level[:] = shares @ squares
+    return levels
 
 
 def _extrapolated(

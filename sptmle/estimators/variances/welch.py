@@ -13,16 +13,20 @@ from sptmle.errors import EstimationError
 from sptmle.estimators.design import Design, Spread
 from sptmle.estimators.effects import Effect
 from sptmle.estimators.influence import Influence, Refit
-from sptmle.estimators.variances.base import Variance
+from sptmle.estimators.variances.risks import ScoredForRisks
 
 _WHOLE_SHARE = 1 - 1e-12
 
 
 @dataclass(frozen=True)
-class Welch(Variance):
+class Welch(ScoredForRisks):
     description = (
         "the influence function, corrected for leverage, with a t reference as in Welch's test"
     )
+
+    def is_scored(self, effect: Effect) -> bool:
+        """Only a risk by a horizon is. Two plain proportions get Welch's own interval."""
+        return effect.problem.fits.data.sample.times is not None and super().is_scored(effect)
 
     def spread(self, effect: Effect) -> Spread:
         return leverage_corrected(effect, effect.solution.influence)
@@ -48,7 +52,10 @@ def leverage_corrected(
     doubt = (parts**2 / np.maximum(1 / (shares**2).sum(axis=1) - 1, 1)).sum()
     freedom = min(parts.sum() ** 2 / doubt if doubt else inf, shares.shape[1] - 1)
     whole = totals.sum(axis=0) + sum(_on_others(design, r, gradient) for r in influence.refits)
-    return Spread(sqrt(whole @ whole) / problem.data.n, float(freedom))
+    if design.strata is None:
+        return Spread(sqrt(whole @ whole) / problem.data.n, float(freedom))
+    se, most, _ = design.spread_of_jackknife(whole / problem.data.n)
+    return Spread(se, float(min(freedom, most)))
 
 
 def _on_others(design: Design, refit: Refit, gradient: np.ndarray) -> np.ndarray:
