@@ -222,7 +222,9 @@ class Simulated(NamedTuple):
     n: int
 
     def draw(self, replicate: int, folders: Folders) -> Data:
-        rng = default_rng([crc32(self.population.__name__.encode()), replicate])
+        return self.sample(default_rng([crc32(self.population.__name__.encode()), replicate]))
+
+    def sample(self, rng: Generator) -> Data:
         rows = self.population(rng, self.n)
         A = _events(rng, rows.propensity)
         Y = rows.outcomes(rng, np.where(A, rows.treated, rows.untreated))
@@ -304,3 +306,20 @@ HALVES: dict[str, dict[str, Problem]] = {
     )
     | {"ihdp_51_100": Ihdp(51), "acic_6_10": Acic(6)},
 }
+
+
+def _simulated(problem: str) -> Simulated:
+    found = (HALVES["design"] | HALVES["held_out"])[problem]
+    assert isinstance(found, Simulated)
+    return found
+
+
+def table(n: int, rng: Generator, problem: str) -> pd.DataFrame:
+    """For ``intervals/accuracy.yaml``: a sample of n percent of the problem's own size."""
+    usual = _simulated(problem)
+    W, A, Y, _ = usual._replace(n=usual.n * n // 100).sample(rng)
+    return pd.DataFrame(W).add_prefix("W").assign(A=A, Y=Y)
+
+
+def true_effect(problem: str) -> float:
+    return _truth(_simulated(problem).population)
