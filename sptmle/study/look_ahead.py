@@ -9,9 +9,11 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 
 from sptmle.study.dgps.base import DGP
+from sptmle.study.dgps.generated import GeneratedDGP
 from sptmle.study.estimators.analysis import Analysis
 from sptmle.study.estimators.base import EstimatorEntry
 from sptmle.study.pauses import paused
+from sptmle.study.plugins.function import plugins_in
 from sptmle.study.r.function import RFunction
 from sptmle.study.r.session import Request
 from sptmle.study.seeds import ReplicateKey
@@ -33,21 +35,20 @@ def looking_ahead(
 ) -> Iterator[int]:
     """The replicates in turn. The caller runs the estimators on each, in this order."""
     entries = {each.fingerprint: each for each in estimators}.values()
-    analyses = [
-        (each.function, each.options)
-        for each in entries
-        if isinstance(each, Analysis) and isinstance(each.function, RFunction)
-    ]
-    generate = next((each for each in dgp.plugins if isinstance(each, RFunction)), None)
-    if generate is None or len(analyses) < len(entries):
+    analyses = [each for each in entries if isinstance(each, Analysis)]
+    functions = plugins_in(dgp, *entries)
+    in_r = [function for function in functions if isinstance(function, RFunction)]
+    if not isinstance(dgp, GeneratedDGP) or (len(analyses), len(in_r)) != (
+        len(entries),
+        len(functions),
+    ):
         yield from replicates
         return
 
     def requests(replicate: int) -> tuple[Request, ...]:
         key = ReplicateKey(seed, dgp.seed_key, n, replicate)
-        ours = key.seed_for("plug-in")
-        drawing = generate.generating(key.seed_for("data"), n, dgp.parameters)
-        return drawing, *(function.analysing(ours, options) for function, options in analyses)
+        drawing, theirs = dgp.r_request(n).with_seed(key.seed_for("data")), key.seed_for("plug-in")
+        return drawing, *(each.r_request.with_seed(theirs) for each in analyses)
 
     patience = min(PATIENCE_SECONDS, timeout)
     spell = patience * SPELL_SECONDS / PATIENCE_SECONDS
@@ -57,10 +58,9 @@ def looking_ahead(
         if seconds_each < QUICK_SECONDS:
             count = min(MAX_REPLICATES, 1 + int(spell / seconds_each))
             coming = tuple(map(requests, replicates[place : place + count]))
-            for function, _ in analyses:
-                function.load()
+            session, *_ = [function.script.load() for function in in_r]
             with paused():
                 # After a crash or a hang they go one at a time, so that it counts against its own.
-                count = generate.script.load().work_ahead(coming, spell, patience) or count
+                count = session.work_ahead(coming, spell, patience) or count
         yield from replicates[place : place + count]
         place, seconds_each = place + count, (time.perf_counter() - started) / count

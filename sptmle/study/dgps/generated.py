@@ -19,7 +19,7 @@ from sptmle.study.dgps.process import at_place
 from sptmle.study.dgps.roles import Reading
 from sptmle.study.failures import blaming
 from sptmle.study.functions import Function, call_seeded
-from sptmle.study.r.function import GeneratedTable, RFunction, RTable
+from sptmle.study.r.function import GeneratedTable, RFunction, RTable, SeededRequest
 from sptmle.study.r.wire import plain
 from sptmle.study.seeds import digest
 
@@ -138,7 +138,7 @@ class GeneratedDGP(DGP):
     def draw(self, seed: int, n: int) -> _Drawn:
         with blaming(self.generate.reference, InputError):
             if isinstance(self.generate, RFunction):
-                table = GeneratedTable(self.generate, seed, n, self.parameters)
+                table = GeneratedTable(self.generate.script, self.r_request(n).with_seed(seed))
                 made, truths = table, plain(table.truths)
             else:
                 leading = n, np.random.default_rng(seed)
@@ -149,6 +149,16 @@ class GeneratedDGP(DGP):
                 raise InputError("the `truth` that it returns must name its estimands.")
             truths = {self.undeclared[0]: truths}
         return _Drawn(made, truths, self)
+
+    def r_request(self, n: int) -> SeededRequest:
+        assert isinstance(self.generate, RFunction)
+        if n not in self._r_requests:
+            self._r_requests[n] = self.generate.generating(n, self.parameters)
+        return self._r_requests[n]
+
+    @cached_property
+    def _r_requests(self) -> dict[int, SeededRequest]:
+        return {}
 
     def example(self) -> Sample:
         if self.reading is None:

@@ -24,7 +24,7 @@ from sptmle.study.functions import (
     noting_warnings,
     read_function,
 )
-from sptmle.study.r.function import RFunction
+from sptmle.study.r.function import RFunction, SeededRequest
 from sptmle.study.r.wire import plain
 from sptmle.study.seeds import digest
 
@@ -79,16 +79,20 @@ class Analysis(EstimatorEntry):
     def _call(self, shared: Shared, seed: int) -> Any:
         function = self.function
         if isinstance(function, RFunction):
-            request = function.analysing(seed, self.options)
             table = shared.drawn.table_in_r()
             with blaming("the plug-in", EstimationError):
-                reply = function.script.send(request, needs=table)
+                reply = function.script.send(self.r_request.with_seed(seed), needs=table)
                 shared.borrowed = reply.seconds_ahead
                 return plain(reply.result(), self._labels)
         frame = shared.drawn.table().copy()
         rng = {"rng": np.random.default_rng(seed)} if self.wants_rng else {}
         with blaming("the plug-in", EstimationError):
             return call_seeded(function, seed, (frame,), {**self.options, **rng})
+
+    @cached_property
+    def r_request(self) -> SeededRequest:
+        assert isinstance(self.function, RFunction)
+        return self.function.analysing(self.options)
 
     @cached_property
     def _labels(self) -> frozenset[str]:

@@ -67,12 +67,22 @@ class RFunction:
         """`keys` are the names that the caller looks for in what is returned."""
         return plain(self.script.ask("call", self.name, r_seed(seed), arguments), keys)
 
-    def generating(self, seed: int, n: int, parameters: Mapping[str, Any]) -> Request:
-        return self.script.request("generate", self.name, r_seed(seed), n, parameters)
+    def generating(self, n: int, parameters: Mapping[str, Any]) -> "SeededRequest":
+        return SeededRequest(self.script.request("generate", self.name, n, parameters, 0))
 
-    def analysing(self, seed: int, options: Mapping[str, Any]) -> Request:
+    def analysing(self, options: Mapping[str, Any]) -> "SeededRequest":
         """It needs an `RTable`."""
-        return self.script.request("analyse", self.name, r_seed(seed), options)
+        return SeededRequest(self.script.request("analyse", self.name, options, 0))
+
+
+class SeededRequest:
+    """A request that ends in its seed. The rest is the same in each replicate, and encoded once."""
+
+    def __init__(self, example: Request) -> None:
+        self._start = example.removesuffix(encoded(0))
+
+    def with_seed(self, seed: int) -> Request:
+        return Request(self._start + encoded(r_seed(seed)))
 
 
 class RTable(Held):
@@ -88,10 +98,8 @@ class RTable(Held):
 class GeneratedTable(RTable):
     """It stays in R, and crosses only if Python needs it."""
 
-    def __init__(
-        self, function: RFunction, seed: int, n: int, parameters: Mapping[str, Any]
-    ) -> None:
-        self._script, self._request = function.script, function.generating(seed, n, parameters)
+    def __init__(self, script: Script, request: Request) -> None:
+        self._script, self._request = script, request
         self.truths: Vector | None = self._script.send(self._request, makes=self).result()
 
     def put(self, script: Script) -> None:

@@ -11,7 +11,15 @@ from typing import Any, ClassVar
 from sptmle.errors import InputError
 from sptmle.study.failures import RError
 from sptmle.study.pauses import paused
-from sptmle.study.r.session import Ended, Reply, Request, Session, request_of, session_of
+from sptmle.study.r.session import (
+    Ended,
+    Reply,
+    Request,
+    Session,
+    request_of,
+    session_of,
+    waiting_reply,
+)
 from sptmle.study.r.wire import plain
 from sptmle.study.seeds import digest
 
@@ -54,7 +62,7 @@ class Script:
 
     def send(self, request: Request, needs: Held | None = None, makes: Held | None = None) -> Reply:
         """A crash counts if it happens again in a new process, which no earlier call has harmed."""
-        if reply := self.load().waiting_reply(request):
+        if reply := waiting_reply(self.rscript, request):
             return reply
         for _ in range(2):
             if needs is not None and self.load().holding.get(needs.slot) is not needs:

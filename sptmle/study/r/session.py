@@ -87,7 +87,7 @@ class Session:
         # The files that it has run, and what it holds for later requests: see `script.py`.
         self.loaded: set[str] = set()
         self.holding: dict[str, object] = {}
-        self._waiting: deque[tuple[Request, Reply]] = deque()
+        self.waiting: deque[tuple[Request, Reply]] = deque()
         (theirs_in, self._requests), (self._replies, theirs_out) = os.pipe(), os.pipe()
         self._output, printing = os.pipe()
         self._poll = select.poll()
@@ -135,7 +135,7 @@ class Session:
 
         The first request of each is the DGP's. A crash or a hang leaves none answered.
         """
-        self._waiting.clear()
+        self.waiting.clear()
         self.holding.clear()
         try:
             answered = self.exchange(
@@ -147,15 +147,8 @@ class Session:
             for request, reply in zip(requests, replies.values, strict=False):
                 failure, warned, value, spent = reply.values
                 seconds_ahead = float(spent.values[0])
-                self._waiting.append((request, Reply(failure, warned, value, seconds_ahead)))
+                self.waiting.append((request, Reply(failure, warned, value, seconds_ahead)))
         return len(answered.values)
-
-    def waiting_reply(self, request: Request) -> Reply | None:
-        """The next reply that R made ahead of time, if it is to this request."""
-        if self._waiting and self._waiting[0][0] == request:
-            return self._waiting.popleft()[1]
-        self._waiting.clear()
-        return None
 
     def _receive(self, patience: float) -> bytearray:
         content, size, deadline = bytearray(), _LENGTH.size, time.monotonic() + patience
@@ -209,6 +202,15 @@ def session_of(rscript: str) -> Session:
         with paused():
             _sessions[rscript] = Session(rscript)
     return _sessions[rscript]
+
+
+def waiting_reply(rscript: str, request: Request) -> Reply | None:
+    """The next reply that R made ahead of time, if it is to this request."""
+    waiting = _sessions[rscript].waiting if rscript in _sessions else deque()
+    if waiting and waiting[0][0] == request:
+        return waiting.popleft()[1]
+    waiting.clear()
+    return None
 
 
 @contextmanager

@@ -39,6 +39,10 @@ class Encoded(bytes):
 
 def encoded(value: Any) -> bytes:
     """A tuple becomes a list, a dict a named list, and a list of like scalars a vector."""
+    if isinstance(value, bool):
+        return struct.pack("=iii", LOGICAL, 1, value)
+    if isinstance(value, (int, float)):
+        return struct.pack("=iid", DOUBLE, 1, value)
     if isinstance(value, Encoded):
         return value
     if value is None:
@@ -49,10 +53,6 @@ def encoded(value: Any) -> bytes:
         return _TWO.pack(_LIST, len(value)) + b"".join(map(encoded, value))
     if isinstance(value, str):
         return _TWO.pack(TEXT, 1) + _characters(value)
-    if isinstance(value, bool):
-        return struct.pack("=iii", LOGICAL, 1, value)
-    if isinstance(value, int | float):
-        return struct.pack("=iid", DOUBLE, 1, value)
     if isinstance(value, Mapping):
         names = Vector(TEXT, list(value))
         return _encoded_vector(Vector(_LIST, list(value.values()), {"names": names}))

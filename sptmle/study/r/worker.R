@@ -75,12 +75,11 @@ call_with <- function(name, seed, data, arguments) {
 # ---- Values, reduced to what wire.py reads
 
 plain <- function(x) {
+  if (is.null(x)) return(x)
   labels <- names(x)
   if (is.list(x)) {
     x <- lapply(unname(unclass(x)), plain)
-  } else if (is.null(x)) {
-    return(x)
-  } else if (is.factor(x) || is.character(x)) {
+  } else if (is.character(x) || (is.object(x) && is.factor(x))) {
     x <- enc2utf8(as.character(x))
   } else if (is.double(x) || is.integer(x) || is.logical(x)) {
     attributes(x) <- NULL
@@ -143,15 +142,17 @@ answers <- list(
     })
   },
   call = function(name, seed, arguments) call_with(name, seed, list(), arguments),
-  generate = function(name, seed, n, arguments) {
+  generate = function(name, n, arguments, seed) {
     made <- call_with(name, seed, list(n = n), arguments)
-    is_pair <- is.list(made) && !is.data.frame(made) && all(names(made) %in% c("data", "truth"))
-    data <- if (is_pair) made[["data"]] else made
-    if (!is.data.frame(data)) {
+    truth <- NULL
+    if (!inherits(made, "data.frame")) {
+      truth <- if (is.list(made)) made[["truth"]]
+      if (is.list(made) && all(names(made) %in% c("data", "truth"))) made <- made[["data"]]
+    }
+    if (!inherits(made, "data.frame")) {
       stop("it must return a data frame, or list(data = , truth = ), not a ", class(made)[1])
     }
-    table <<- data
-    truth <- if (is_pair) made[["truth"]]
+    table <<- made
     if (is.null(names(truth))) truth else as.list(truth)
   },
   take_table = function(data) {
@@ -159,7 +160,7 @@ answers <- list(
     NULL
   },
   save_table = function(path) saveRDS(table, path),
-  analyse = function(name, seed, arguments) {
+  analyse = function(name, arguments, seed) {
     # A data.table is changed in place, where the next estimator would see it.
     data <- if (inherits(table, "data.table")) data.table::copy(table) else table
     call_with(name, seed, list(data = data), arguments)
@@ -195,7 +196,7 @@ answer <- function(request) {
 
 # The replies to the requests of some replicates, each with its seconds, until the time is up.
 work_ahead <- function(replicates, seconds) {
-  now <- function() unclass(Sys.time())
+  now <- function() .Internal(Sys.time())
   started <- now()
   deadline <- started + seconds
   done <- list()
