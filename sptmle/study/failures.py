@@ -17,10 +17,6 @@ class RError(Exception):
     """R's own message, or how it crashed."""
 
 
-class PassedOnWarning(UserWarning):
-    """The text of a warning that R, or an earlier call, has raised."""
-
-
 def is_machine_fault(error: BaseException | None) -> bool:
     """Whether a rerun might succeed. Such an error stops the job, and is never stored."""
     seen = set()

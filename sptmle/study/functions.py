@@ -1,10 +1,8 @@
-"""A user's function in either language: how it is read, seeded and listened to."""
+"""A user's function in either language: how it is read, and how one in Python is called."""
 
 import inspect
 import random
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from copy import deepcopy
 from typing import Any
 
@@ -12,13 +10,11 @@ import numpy as np
 
 from sptmle.errors import InputError
 from sptmle.study.context import Context
-from sptmle.study.failures import PassedOnWarning, one_line
 from sptmle.study.plugins.source import Plugin, locate_file, read_plugin
 from sptmle.study.r.function import RFunction, read_r_function
+from sptmle.study.warning_texts import noting_python_warnings
 
 Function = Plugin | RFunction
-# A warning with a number in its text can be another one in every pass of a loop.
-MAX_WARNINGS = 20
 
 
 def read_function(reference: str, context: Context) -> Function:
@@ -55,22 +51,8 @@ def call_seeded(plugin: Plugin, seed: int, leading: tuple, named: Mapping[str, A
     np.random.seed(seed % 2**32)
     random.seed(seed)
     try:
-        with np.errstate():
+        with np.errstate(), noting_python_warnings():
             return function(*leading, **deepcopy(named))
     finally:
         np.random.set_state(numpy_state)
         random.setstate(python_state)
-
-
-@contextmanager
-def noting_warnings(texts: list[str], prefix: str = "") -> Iterator[None]:
-    """Add the text of each distinct warning, from Python or R, to `texts`."""
-
-    def note(message: object, *_: object) -> None:
-        text = prefix + one_line(message)
-        if text not in texts and len(texts) < MAX_WARNINGS:
-            texts.append(text)
-
-    with warnings.catch_warnings(action="always", category=PassedOnWarning):
-        warnings.showwarning = note  # type: ignore[assignment]
-        yield

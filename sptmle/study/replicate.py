@@ -1,7 +1,7 @@
 """One replicate: a pure function of the seed, the DGP, n, its number and the estimators."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from math import prod
 from typing import Any
 
@@ -10,9 +10,9 @@ from sptmle.estimators.records import Sample
 from sptmle.study.dgps.base import DGP, Drawn
 from sptmle.study.estimators.base import EstimatorEntry, Shared
 from sptmle.study.failures import is_machine_fault
-from sptmle.study.functions import noting_warnings
 from sptmle.study.rows import estimate_row, failure_row, unanswered_row
 from sptmle.study.seeds import ReplicateKey
+from sptmle.study.warning_texts import WarningTexts
 
 # Rows times covariates. Up to this size, a draw's time goes to the calls and not the arithmetic.
 VALUES_AT_ONCE = 2**13
@@ -31,7 +31,7 @@ def drawn_ahead(seed: int, dgp: DGP, n: int, replicates: range) -> Iterator[Draw
     count = max(1, VALUES_AT_ONCE // prod(max(size, 1) for size in dgp.shape(n)))
     for start in range(0, len(replicates), count):
         numbers = replicates[start : start + count]
-        drawn: Sequence[Drawn] = ()
+        drawn: Sequence[Drawn | None] = ()
         # After a failure each is drawn alone, so that it counts against its own replicate.
         with suppress(InputError):
             seeds = [ReplicateKey(seed, dgp.seed_key, n, each).seed_for("data") for each in numbers]
@@ -46,10 +46,10 @@ class Trial:
         self, seed: int, dgp: DGP, n: int, replicate: int, drawn: Drawn | None = None
     ) -> None:
         self.replicate = replicate
-        self._warnings: list[str] = []
+        self._warnings = WarningTexts()
         self._shared: Shared | None = None
         try:
-            with noting_warnings(self._warnings, "the DGP: ") if dgp.plugins else nullcontext():
+            with self._warnings:
                 drawn = drawn or draw(seed, dgp, n, replicate)
         except InputError as error:
             self._cause = _dgp_failure(error)
@@ -62,10 +62,10 @@ class Trial:
         """A failure is a row with its cause, unless the machine failed."""
         if self._shared is None:
             return failure_row(self.replicate, self._cause)
-        truth, warnings = None, [*self._warnings]
+        truth, warnings = None, WarningTexts(f"the DGP: {text}" for text in self._warnings)
         try:
             truth = self._shared.drawn.truth(estimand, arm)
-            with noting_warnings(warnings) if estimator.plugins else nullcontext():
+            with warnings:
                 estimate = estimator.estimate(self._shared, estimand, arm)
         except EstimationError as error:
             row = failure_row(self.replicate, str(error))

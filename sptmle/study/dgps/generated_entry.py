@@ -18,7 +18,7 @@ from sptmle.study.dgps.parameters import parameter_grid
 from sptmle.study.dgps.process import at_place
 from sptmle.study.dgps.roles import ROLES_SCHEMA, learn_reading
 from sptmle.study.failures import is_machine_fault
-from sptmle.study.functions import noting_warnings, read_function
+from sptmle.study.functions import read_function
 from sptmle.study.grids import member_name
 from sptmle.study.r.function import RFunction
 from sptmle.study.seeds import derive_seed, digest
@@ -83,7 +83,7 @@ def _tried(dgp: GeneratedDGP, roles: Mapping[str, Any] | None, context: Context)
     n, errors = max(context.sample_sizes), []
     for number in range(TRIES):
         try:
-            with _time_limit(context.replicate_timeout), noting_warnings([]):
+            with _time_limit(context.replicate_timeout):
                 drawn = dgp.draw(derive_seed("trial", dgp.seed_key, number), n)
                 dgp = replace(dgp, per_sample=tuple(drawn.truths))
                 if roles is None:

@@ -1,7 +1,6 @@
 """An estimator that is a function of the replicate's table, in R or Python."""
 
 import time
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,17 +15,17 @@ from sptmle.study.context import Context
 from sptmle.study.dgps.base import DGP
 from sptmle.study.estimators.base import EstimatorEntry, Shared
 from sptmle.study.estimators.returned import as_estimate, result_for
-from sptmle.study.failures import PassedOnWarning, blaming
+from sptmle.study.failures import blaming
 from sptmle.study.functions import (
     Function,
     arguments_of,
     call_seeded,
-    noting_warnings,
     read_function,
 )
 from sptmle.study.r.function import RFunction, SeededRequest
 from sptmle.study.r.wire import plain
 from sptmle.study.seeds import digest
+from sptmle.study.warning_texts import WarningTexts, note_warning
 
 
 class _Answer(NamedTuple):
@@ -60,7 +59,7 @@ class Analysis(EstimatorEntry):
         else:
             shared.borrowed = answer.seconds
         for text in answer.warnings:
-            warnings.warn(PassedOnWarning(text), stacklevel=1)
+            note_warning(text)
         if isinstance(answer.returned, EstimationError):
             raise answer.returned
         result = result_for(answer.returned, estimand, arm, self.estimands)
@@ -68,9 +67,9 @@ class Analysis(EstimatorEntry):
         return None if result is None else as_estimate(result, is_ratio)
 
     def _answer(self, shared: Shared) -> _Answer:
-        started, texts = time.perf_counter(), list[str]()
+        started, texts = time.perf_counter(), WarningTexts()
         try:
-            with noting_warnings(texts):
+            with texts:
                 returned = self._call(shared, shared.key.seed_for("plug-in"))
         except EstimationError as error:
             returned = error

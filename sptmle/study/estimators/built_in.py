@@ -1,8 +1,8 @@
 """A built-in method with its settings, as an estimator of a study."""
 
 import warnings
-from collections.abc import Mapping
-from contextlib import nullcontext, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from math import isfinite
@@ -25,6 +25,7 @@ from sptmle.study.estimators.view import View, taken_from
 from sptmle.study.failures import blaming, describe_error, is_machine_fault
 from sptmle.study.functions import Function
 from sptmle.study.seeds import digest
+from sptmle.study.warning_texts import noting_python_warnings
 
 # Estimands that the built-in estimators estimate as they do another.
 ESTIMATED_AS = {"sate": "ate"}
@@ -54,7 +55,13 @@ class BuiltIn(EstimatorEntry):
 
     def provenance(self) -> dict[str, Any]:
         method, level = self.settings.true_method, self.settings.estimator.level
-        return super().provenance() | {"method": method, "level": level}
+        record = super().provenance() | {"method": method, "level": level}
+        if method != (given := self.settings.method):
+            record["method_note"] = (
+                f"With the outcome model auto, the name {given} stands for this method. "
+                f"For the paper's {given}, set outcome_model to hal."
+            )
+        return record
 
     def estimate(self, shared: Shared, estimand: str, arm: str | None) -> Estimate | None:
         from sptmle.estimators.run import run_estimator
@@ -68,7 +75,7 @@ class BuiltIn(EstimatorEntry):
         subgroup = None if fits.sample.subgroups is None else 1
         culprit = "the basis" if self.recipes.keys() == {"basis"} else "the learner"
         try:
-            with blaming(culprit, EstimationError) if self.recipes else nullcontext():
+            with _running_theirs(culprit) if self.recipes else nullcontext():
                 estimate = run_estimator(fits, estimand, settings, shared.number_of(arm), subgroup)
         except (ArithmeticError, ValueError) as error:
             # What unlucky data cause, as in linear algebra. Any other error is a bug or a
@@ -110,6 +117,12 @@ class BuiltIn(EstimatorEntry):
                 suppress(EstimationError),
             ):
                 model.learner.require_usable(task)
+
+
+@contextmanager
+def _running_theirs(culprit: str) -> Iterator[None]:
+    with blaming(culprit, EstimationError), noting_python_warnings():
+        yield
 
 
 def _has_data_for(estimand: str, sample: Sample) -> bool:

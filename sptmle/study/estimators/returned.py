@@ -74,9 +74,10 @@ def as_estimate(returned: Any, is_ratio: bool) -> Estimate:
     if ("ci_low" in numbers) != ("ci_high" in numbers) or low > high:
         raise EstimationError("the plug-in must return both ci_low and ci_high, in that order")
     if "ci_low" not in numbers:
-        margins = np.array([-Z_95, Z_95]) * se
-        with np.errstate(over="ignore"):
-            low, high = estimate * np.exp(margins) if is_ratio else estimate + margins
+        low, high = estimate - Z_95 * se, estimate + Z_95 * se
+        if is_ratio:
+            with np.errstate(over="ignore"):
+                low, high = estimate * np.exp([-Z_95 * se, Z_95 * se])
     return Estimate(estimate, se, float(low), float(high), p_value, extras=extras)
 
 
@@ -95,6 +96,8 @@ def _finite_number(key: str, value: Any) -> float:
 
 
 def _number(key: str, value: Any) -> float:
+    if type(value) is float:
+        return value
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):

@@ -1,7 +1,6 @@
 """An R file with the files that it sources. Their text travels with the study."""
 
 import os
-import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -22,6 +21,7 @@ from sptmle.study.r.session import (
 )
 from sptmle.study.r.wire import plain
 from sptmle.study.seeds import digest
+from sptmle.study.warning_texts import WarningTexts
 
 
 class Held(ABC):
@@ -50,7 +50,7 @@ class Script:
         if self.key not in session.loaded:
             try:
                 # Which replicate happens to load the file must not show in its time or its row.
-                with paused(), warnings.catch_warnings(action="ignore"):
+                with paused(), WarningTexts():
                     session.exchange(self.request("load", dict(self.files))).result()
             except (RError, Ended) as error:
                 raise InputError(f"running {self.files[0][0]} stopped: {error}") from None

@@ -13,7 +13,6 @@ import subprocess
 import sys
 import threading
 import time
-import warnings
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -24,14 +23,17 @@ from typing import Any, NamedTuple
 import psutil
 
 from sptmle.errors import MissingSoftware
-from sptmle.study.failures import PassedOnWarning, RError
+from sptmle.study.failures import RError
 from sptmle.study.pauses import paused
 from sptmle.study.r.wire import HEADER, Encoded, Vector, encoded, unserialized
+from sptmle.study.warning_texts import note_warning
 
 WORKER = Path(__file__).with_name("worker.R")
 _LENGTH = struct.Struct("=d")
 _CHUNK = 2**16
 _LARGE_MEGABYTES = 400
+# With its small default heap, R collects garbage twice as often.
+_ROOMY_HEAP = {"R_NSIZE": "1500k"}
 _PR_SET_PDEATHSIG = 1
 _sessions: dict[str, "Session"] = {}
 _quiet = threading.local()
@@ -67,7 +69,7 @@ class Reply(NamedTuple):
 
     def result(self) -> Any:
         for text in self.warned.values if self.warned else ():
-            warnings.warn(PassedOnWarning(text), stacklevel=1)
+            note_warning(text)
         if self.failure is None:
             return self.value
         message, *package = self.failure.values
@@ -100,7 +102,7 @@ class Session:
                 stdout=printing,
                 stderr=printing,
                 pass_fds=(theirs_in, theirs_out),
-                env=os.environ | {"SPTMLE_PIPES": f"{theirs_in},{theirs_out}"},
+                env=_ROOMY_HEAP | os.environ | {"SPTMLE_PIPES": f"{theirs_in},{theirs_out}"},
                 preexec_fn=_end_with_parent if sys.platform == "linux" else None,
             )
         except OSError as error:
@@ -218,9 +220,7 @@ def quietly() -> Iterator[None]:
     """While a study is only being checked there is no log, and what R prints is dropped."""
     before, _quiet.is_on = getattr(_quiet, "is_on", False), True
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", PassedOnWarning)
-            yield
+        yield
     finally:
         _quiet.is_on = before
 
