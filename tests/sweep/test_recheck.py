@@ -174,7 +174,30 @@ def test_a_plug_in_that_is_not_reproducible_is_named_and_kept(folder, source):
     folder.write(source)
     folder.run()
     plan = folder.plan()
-    assert not plan.gaps and "estimator 'f' is not reproducible" in plan.notes[0]
+    assert not plan.gaps and "not reproducible: estimator 'f'" in plan.notes[0]
+
+
+def test_an_estimator_that_is_not_reproducible_hides_no_change_to_the_dgp(folder):
+    folder.write(
+        "def dgp(n, rng): return pd.DataFrame({'y': rng.normal(x(), 1, n)})\n"
+        "def noisy(data): return np.random.default_rng().random()\n"
+        "def mean(data):\n    time.sleep(0.01)\n    return data.y.mean()"
+    )
+    dgps = [{"name": "mine", "generate": "mine.py:dgp", "truth": {"ate": 0}}]
+    folder.run(dgps=dgps, estimators=[{"analyse": f"mine.py:{name}"} for name in ("noisy", "mean")])
+    folder.set_x(2)
+    folder.run()
+    assert lacking(folder.last) == {("mine", "noisy"), ("mine", "mean")}
+    assert "not reproducible: estimator 'noisy'." in folder.last.notes[1]
+    folder.set_x(1)
+    assert not folder.plan().gaps
+
+
+def test_what_is_too_slow_to_compare_follows_the_rest_of_its_grid(folder):
+    folder.write("def f(r, wait):\n    time.sleep(wait)\n    return x()")
+    folder.run(replicates=1, estimators=[{"plugin": "mine.py:f", "grid": {"wait": [0, 2.1]}}])
+    folder.set_x(2)
+    assert len(lacking(folder.plan(recheck_seconds=2))) == 2
 
 
 def test_rounding_and_timings_are_no_change(folder):
@@ -243,6 +266,21 @@ def test_an_input_that_changes_during_a_run_reaches_no_table(folder):
         finish(plan)
     folder.set_x(1)
     assert set(folder.run().estimate["f"]) == {1}
+
+
+def test_an_input_may_not_hold_the_results(folder):
+    folder.write("def f(r): return 1")
+    with pytest.raises(InputError, match="holds the results"):
+        folder.plan(inputs=["."])
+
+
+def test_a_revision_that_stored_nothing_is_no_evidence_against_the_workers(folder):
+    folder.write("def f(r): return x()")
+    for value, jobs in (1, None), (2, 0), (3, None):
+        folder.set_x(value)
+        finish(folder.plan(), jobs)
+    folder.set_x(2)
+    assert set(folder.run().estimate["f"]) == {2}
 
 
 def test_the_same_code_in_two_folders_must_give_the_same_numbers(folder, tmp_path):

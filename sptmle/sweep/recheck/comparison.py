@@ -1,4 +1,4 @@
-"""Run probes while there is time, and work out what a difference is owed to."""
+"""Run probes while there is time, and note where they differ from what is stored."""
 
 import os
 import time
@@ -34,18 +34,6 @@ class Findings:
     # The subjects of probes that were not run.
     passed_over: set[Subject] = field(default_factory=set)
 
-    def blamed(self) -> list[Difference]:
-        """The differences, each with those of its subjects that other probes do not clear."""
-        certain = {each.subjects[0] for each in self.differences if len(each.subjects) == 1}
-        return [
-            each._replace(
-                subjects=tuple(subject for subject in each.subjects if subject in certain)
-                or tuple(subject for subject in each.subjects if subject not in self.agreeing)
-                or each.subjects
-            )
-            for each in self.differences
-        ]
-
 
 class Comparer:
     def __init__(self, workers: Workers, seconds: float, say: Callable[[str], None]) -> None:
@@ -55,6 +43,7 @@ class Comparer:
         # The time that each kind of probe has taken beyond the first for its subjects.
         self._spare = dict.fromkeys([False, True], SPARE_SHARE * seconds / 2)
         self._left = seconds
+        self._reproducible: set[object] = set()
         # Why a function could not be run on this host. It may still run on the workers.
         self.obstacle: str | None = None
 
@@ -110,8 +99,11 @@ class Comparer:
 
     def is_reproducible(self, difference: Difference) -> bool:
         """The same process shows state that is kept between calls, and a new one all else."""
-        for elsewhere in False, True:
+        functions = tuple(subject.functions for subject in difference.subjects)
+        # One member of a grid stands for the others, since each answer takes a new process.
+        for elsewhere in () if functions in self._reproducible else (False, True):
             again = self.recompute([difference.case], self._seconds, elsewhere).numbers
             if again is not None and first_difference(difference.fresh, again[0]):
                 return False
+        self._reproducible.add(functions)
         return True

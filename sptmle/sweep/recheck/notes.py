@@ -29,7 +29,7 @@ def restored(subjects: list[Subject]) -> str:
 
 def not_reproducible(subjects: list[Subject], difference: Difference) -> str:
     return (
-        f"Warning: {_labels(subjects)} is not reproducible: two fresh runs of "
+        f"Warning: not reproducible: {_labels(subjects)}. Two fresh runs of "
         f"{_place(difference)} differ. The stored results are kept. Check that "
         f"{_functions(subjects)} uses only the seeded random numbers, and keeps nothing from one "
         "call to the next."
@@ -38,8 +38,8 @@ def not_reproducible(subjects: list[Subject], difference: Difference) -> str:
 
 def differs_on_workers(subjects: list[Subject], difference: Difference) -> str:
     return (
-        f"Warning: {_labels(subjects)} was recomputed for this difference before, and still shows "
-        f"it: {_example(difference)}. The stored results are kept. The workers may have other "
+        f"Warning: recomputing {_labels(subjects)} did not remove a difference: "
+        f"{_example(difference)}. The stored results are kept. The workers may have other "
         "files or libraries than this machine."
     )
 

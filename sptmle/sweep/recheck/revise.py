@@ -9,9 +9,10 @@ from dataclasses import replace
 from sptmle.study.config import Study
 from sptmle.study.plugins.function import plugins_in
 from sptmle.sweep.recheck import notes
-from sptmle.sweep.recheck.comparison import Comparer, Difference, Findings
+from sptmle.sweep.recheck.comparison import Comparer, Difference
 from sptmle.sweep.recheck.probes import Subject, probes_of, subject_of
 from sptmle.sweep.recheck.twins import require_equal_twins
+from sptmle.sweep.recheck.verdicts import verdicts_on
 from sptmle.sweep.run.workers import Workers
 from sptmle.sweep.store.blocks import block_files, read_block
 from sptmle.sweep.store.cells import entries_of, whole_blocks
@@ -79,53 +80,32 @@ class _Recheck:
 
     def follow_results(self) -> None:
         findings = self._comparer.compare(probes_of(self._study, tokens_of(self.revisions)))
-        stale, explained = self._confirmed(findings)
-        unchecked = [each for each in findings.stored if each in findings.passed_over - explained]
-        checked = {subject.group for subject in findings.agreeing}
-        for subject in unchecked:
-            # What could not be compared follows whatever else uses its function.
-            shared = set(subject.functions)
-            kin = [each for each in stale if shared & set(each.functions)]
-            if kin and subject not in findings.agreeing:
-                stale[subject] = stale[kin[0]]
-        restored = self._restore(stale, {subject.key for subject in findings.stored})
+        stale, unsteady, skipped = verdicts_on(findings, self._comparer.is_reproducible)
+        repeated = {
+            subject: difference
+            for subject, difference in stale.items()
+            if self._current(subject.key).evidence == digest(difference.fresh)
+        }
+        stale = {subject: each for subject, each in stale.items() if subject not in repeated}
+        # A run may have been stopped before it stored anything under a new revision.
+        unused = tokens_of(self.revisions).keys() - {subject.key for subject in findings.stored}
+        for key in unused:
+            self.revisions[key] = self.revisions[key]._replace(evidence="")
+        restored = self._restore({subject.key for subject in stale} | unused, set(unsteady))
         stale = {subject: each for subject, each in stale.items() if subject not in restored}
         for subject, difference in stale.items():
             inputs = self._current(subject.key).inputs
-            self.revisions[subject.key] = Revision(_new_token(), inputs, _evidence(difference))
+            self.revisions[subject.key] = Revision(_new_token(), inputs, digest(difference.fresh))
         self._tell(notes.changed, stale)
-        if skipped := [
-            each for each in unchecked if each.group not in checked and each not in stale
-        ]:
-            self.notes.append(
-                notes.skipped(skipped, self._study.recheck_seconds, self._comparer.obstacle)
-            )
-
-    def _confirmed(self, findings: Findings) -> tuple[dict[Subject, Difference], set[Subject]]:
-        """What has changed for certain, and all that a difference was found in."""
-        stale: dict[Subject, Difference] = {}
-        unsteady: dict[Subject, Difference] = {}
-        repeated: dict[Subject, Difference] = {}
-        for difference in findings.blamed():
-            subjects = [
-                each for each in difference.subjects if each not in stale | unsteady | repeated
-            ]
-            if not subjects:
-                continue
-            if all(self._current(each.key).evidence == _evidence(difference) for each in subjects):
-                found = repeated
-            else:
-                found = stale if self._comparer.is_reproducible(difference) else unsteady
-            found |= dict.fromkeys(subjects, difference)
         self._tell(notes.not_reproducible, unsteady)
         self._tell(notes.differs_on_workers, repeated)
-        return stale, {*stale, *unsteady, *repeated}
+        if skipped:
+            seconds, obstacle = self._study.recheck_seconds, self._comparer.obstacle
+            self.notes.append(notes.skipped(skipped, seconds, obstacle))
 
-    def _restore(self, stale: dict[Subject, Difference], with_results: set[str]) -> list[Subject]:
+    def _restore(self, keys: set[str], unsteady: set[Subject]) -> list[Subject]:
         """Go back to earlier revisions whose results all come out the same, if there are any."""
         restored: list[Subject] = []
-        # A run may have been stopped before it stored anything under a new revision.
-        keys = {each.key for each in stale} | (tokens_of(self.revisions).keys() - with_results)
         for state in self._earlier:
             older = {
                 key: revision._replace(inputs=self._current(key).inputs)
@@ -137,7 +117,12 @@ class _Recheck:
             if not older:
                 continue
             probes = probes_of(self._study, tokens_of(self.revisions | older))
-            ours = (probe for probe in probes if any(each.key in older for each in probe.subjects))
+            ours = (
+                probe
+                for probe in probes
+                if unsteady.isdisjoint(probe.subjects)
+                and any(each.key in older for each in probe.subjects)
+            )
             findings = self._comparer.compare(ours, thoroughly=True)
             doubted = findings.passed_over.union(*(each.subjects for each in findings.differences))
             for subject in findings.stored:
@@ -161,7 +146,3 @@ class _Recheck:
 
 def _new_token() -> str:
     return secrets.token_hex(8)
-
-
-def _evidence(difference: Difference) -> str:
-    return digest(difference.fresh)

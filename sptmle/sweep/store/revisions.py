@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sptmle.atomic import atomic_path
+from sptmle.errors import InputError
 from sptmle.study.config import Study
 from sptmle.study.plugins.inputs import content_digest
 from sptmle.sweep.store.versions import digest
@@ -67,7 +68,17 @@ def stored_tokens(results: Path) -> Tokens:
 
 def input_digests(study: Study) -> dict[str, dict[str, str | None]]:
     """The declared inputs as they are now, by the key of the DGP or estimator that has them."""
-    digests = {path: content_digest(path) for path in set().union(*study.inputs.values())}
+    digests = {}
+    for path in set().union(*study.inputs.values()):
+        if study.results.resolve().is_relative_to(path.resolve()):
+            raise InputError(
+                f"inputs: {path} holds the results, so it would change in every run. List the "
+                "files or folders in it that are read."
+            )
+        try:
+            digests[path] = content_digest(path)
+        except OSError as error:
+            raise InputError(f"inputs: cannot read {error.filename}: {error.strerror}.") from None
     found: dict[str, dict[str, str | None]] = {}
     for key, paths in study.inputs.items():
         # Only the last part of a path is the same wherever the study is moved or run from.
