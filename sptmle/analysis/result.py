@@ -1,6 +1,6 @@
 """What `estimate` returns."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,105 +8,103 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from sptmle.analysis import summary
-from sptmle.analysis.balance import balance_table
-from sptmle.analysis.e_values import e_values
-from sptmle.analysis.overlap import Overlap
-from sptmle.analysis.unadjusted import unadjusted_estimate
+from sptmle.analysis import frames
+from sptmle.analysis.analyse import Analysis
+from sptmle.analysis.display.effect_tables import test_lines
+from sptmle.analysis.display.summary import Summary, summarise
 from sptmle.atomic import atomic_path
 from sptmle.errors import InputError
-from sptmle.estimators.records import Estimate
-from sptmle.estimators.settings import Settings
 from sptmle.reporting.formatting import in_words
-from sptmle.tables import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_INFERENCE = ("estimate", "se", "ci_low", "ci_high", "p_value")
+_SUFFIXES = {"plot": (".png", ".pdf", ".svg"), "report": (".html", ".htm"), "table": (".csv",)}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
     """Print it for a summary. `notes` says what was done, and `warnings` what to doubt."""
 
-    _heading: list[str]
-    _data: Table
-    _estimand: str
-    _fits: list[tuple[Settings, Estimate]]
-    _overlap: Overlap
+    _analysis: Analysis
+    # The code or the command that gives this result.
+    _call: str
     notes: list[str]
     warnings: list[str]
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each estimator. A ratio's `se` is on the log scale."""
-        return pd.DataFrame(
-            {"estimator": settings.method, "estimand": self._estimand}
-            | {column: getattr(estimate, column) for column in _INFERENCE}
-            for settings, estimate in self._fits
-        )
+        """A row for each estimator, estimand, subgroup and arm. A ratio's `se` is of its log."""
+        return frames.estimates(self._analysis)
+
+    @property
+    def means(self) -> pd.DataFrame:
+        """Each arm's adjusted mean or risk, over the estimand's population."""
+        return frames.means(self._analysis)
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """The "joint" test of several arms, and the test of "interaction" between subgroups."""
+        return frames.tests(self._analysis)
+
+    @property
+    def curves(self) -> pd.DataFrame:
+        """Each arm's adjusted risk over time, by the first estimator. It is made on first use."""
+        if self._analysis.curves is None:
+            raise InputError("Curves need times of follow-up. Give time= and horizon=.")
+        return frames.curves(self._analysis.table, self._analysis.curves.by_subgroup())
+
+    @property
+    def influence(self) -> pd.DataFrame:
+        """Each used row's influence value, in a column for each row of `to_frame()`."""
+        return frames.influence(self._analysis)
 
     @property
     def diagnostics(self) -> pd.DataFrame:
-        """A row for each estimator: separation, convergence, scores and bounded propensities."""
-        return pd.DataFrame(
-            {"estimator": settings.method} | asdict(estimate.diagnostics)
-            for settings, estimate in self._fits
-        )
+        """For each estimate: separation, convergence, scores and bounded propensities."""
+        return frames.diagnostics(self._analysis)
 
     @property
     def propensity(self) -> np.ndarray:
-        """The fitted probability of treatment of each row that was used, before bounding."""
-        return self._overlap.propensity.of_arm[1].copy()
+        """Each used row's fitted probability of treatment, before bounding.
+
+        With several arms it has a column for each, in the order of `means`.
+        """
+        chances = self._analysis.overlap.propensity.of_arm
+        return (chances[1] if len(chances) == 2 else chances.T).copy()
 
     @property
     def balance(self) -> pd.DataFrame:
         """Each covariate's means, and its standardised difference before and after weighting."""
-        return balance_table(self._data, self._overlap)
+        return frames.balance(self._analysis)
 
     @property
-    def unadjusted(self) -> pd.Series:
-        """The estimate and its interval with no adjustment, from the rows that have an outcome."""
-        estimate = self._unadjusted()
-        return pd.Series({name: getattr(estimate, name) for name in _INFERENCE})
+    def unadjusted(self) -> pd.Series | pd.DataFrame:
+        """The estimate with no adjustment. Several estimands, arms or subgroups make it a frame."""
+        frame = frames.unadjusted(self._analysis)
+        return frame.iloc[0].rename(None) if frame.columns[0] == "estimate" else frame
 
     @property
     def e_values(self) -> pd.DataFrame:
-        """For each estimator, the E-values of its estimate and of its interval's nearer limit."""
-        return pd.DataFrame(
-            {"estimator": settings.method}
-            | e_values(estimate, self._estimand, self._data.sample)._asdict()
-            for settings, estimate in self._fits
-        )
+        """For each estimate, its E-value and that of its interval's nearer limit."""
+        return frames.sensitivity(self._analysis)
 
     def plot_overlap(self, path: str | PathLike[str] | None = None) -> "Figure":
         """Each arm's histogram of propensities, saved if a path is given."""
-        figure = self._overlap.figure()
+        from sptmle.analysis.display.overlap_plots import overlap_figure
+
+        figure = overlap_figure(self._analysis.table, self._analysis.overlap)
         if path is not None:
-            check_plot_path(Path(path))
+            check_path(Path(path), "plot")
             with atomic_path(Path(path)) as temporary:
                 figure.savefig(temporary)
         return figure
 
     def report(self, path: str | PathLike[str]) -> None:
-        """Write one offline page: the estimate, overlap, balance, warnings and methods."""
-        from sptmle.analysis.methods_text import methods_paragraph
-        from sptmle.analysis.plots import balance_plot, overlap_plot
-        from sptmle.reporting.page.templating import write_page
+        """Write one offline page: the estimates, their plots, balance, warnings and methods."""
+        from sptmle.analysis.display.page import write_report
 
-        check_report_path(Path(path))
-        data, balance = self._data, self.balance
-        fitted = [note for note in self.notes if note not in data.notes]
-        write_page(
-            Path(path),
-            "result.html",
-            summary=self._summary(),
-            overlap_plot=overlap_plot(self._overlap),
-            balance_plot=balance_plot(balance),
-            balance=summary.balance_section(balance, self._overlap),
-            methods=methods_paragraph(data, self._overlap, self._fits, fitted),
-            data_notes=data.notes,
-        )
+        check_path(Path(path), "report")
+        write_report(Path(path), self._analysis, self._summary(), self._call)
 
     def __repr__(self) -> str:
         return self._summary().text()
@@ -116,33 +114,22 @@ class Result:
 
         return render("notebook.html", summary=self._summary())
 
-    def _unadjusted(self) -> Estimate:
-        return unadjusted_estimate(
-            self._data.sample, self._estimand, self._fits[0][0].estimator.level
-        )
-
-    def _summary(self) -> summary.Summary:
-        return summary.Summary(
-            self._heading,
-            summary.estimates_section(self._fits, self._estimand, self._unadjusted()),
-            summary.e_value_section(self.e_values, self._estimand, self._data.sample),
-            summary.overlap_section(self._overlap, self.balance),
-            summary.fits_section(self._fits),
-            self.notes,
-            self.warnings,
-        )
+    def _summary(self) -> Summary:
+        return summarise(self._analysis, self.notes, self.warnings)
 
 
-def check_plot_path(path: Path) -> None:
-    _check_path(path, "plot", (".png", ".pdf", ".svg"))
+def of_file(result: Result, notes: list[str], command: str) -> Result:
+    """With the notes on reading a file, and the command in place of the call."""
+    return replace(result, _call=command, notes=[*notes, *result.notes])
 
 
-def check_report_path(path: Path) -> None:
-    _check_path(path, "report", (".html", ".htm"))
+def tests_in_words(result: Result) -> list[str]:
+    analysis = result._analysis
+    return [line for each in analysis.asked for line in test_lines(analysis, each)]
 
 
-def _check_path(path: Path, kind: str, suffixes: tuple[str, ...]) -> None:
-    if path.suffix.lower() not in suffixes:
+def check_path(path: Path, kind: str) -> None:
+    if path.suffix.lower() not in (suffixes := _SUFFIXES[kind]):
         raise InputError(f"The {kind}'s name {str(path)!r} must end in {in_words(suffixes, 'or')}.")
     if not path.parent.is_dir():
         folder = str(path.parent)

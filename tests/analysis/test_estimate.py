@@ -12,7 +12,7 @@ from sklearn.preprocessing import PolynomialFeatures
 from sklearn.svm import LinearSVC
 
 import sptmle
-from sptmle.analysis.sizing import choose_sizing
+from sptmle.analysis.arguments.sizing import choose_sizing
 from sptmle.cli.main import main
 from sptmle.estimators.fits import NuisanceFits
 from sptmle.estimators.records import Sample
@@ -61,12 +61,12 @@ def test_the_hal_basis_is_the_estimator_of_the_coverage_study(frame):
     expected = run_estimator(NuisanceFits(sample, seed=0), "ate", studied)
     assert row(frame, basis="hal").to_dict() == {"estimator": "sptmle", "estimand": "ate"} | {
         name: getattr(expected, name) for name in ("estimate", "se", "ci_low", "ci_high", "p_value")
-    }
+    } | {"method": "sptmle"}
 
 
 def test_the_default_is_auto_and_gives_way_to_what_needs_hal(frame):
     assert row(frame).equals(row(frame, outcome_model="auto"))
-    assert "leave-one-out weights" in sptmle.estimate(frame, "Y", "A").notes[0]
+    assert "leave-one-out weights" in sptmle.estimate(frame, "Y", "A").notes[1]
     for options in {"max_degree": 1}, {"estimators": ["relaxed_hal"]}:
         assert row(frame, **options).equals(row(frame, basis="hal", **options))
 
@@ -179,7 +179,7 @@ def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):
     names = {}
     for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(code, names)
-    shown = re.search(r"^ +sptmle +(\S+) +(\S+)", page, re.MULTILINE)
+    shown = re.search(r"^ +(?:sptmle|tilted_tmle) +(\S+) +(\S+)", page, re.MULTILINE)
     result = names["result"].to_frame().iloc[0]
     assert [result.estimate, result.se] == pytest.approx(list(map(float, shown.groups())), abs=0.02)
     assert result.ci_low < 3.4 < 3.5 < result.ci_high

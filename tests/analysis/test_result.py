@@ -10,8 +10,10 @@ from hypothesis import strategies as st
 from scipy.special import expit
 
 import sptmle
-from sptmle.analysis.e_values import e_values
-from sptmle.analysis.overlap import Overlap
+from sptmle.analysis.findings import Finding
+from sptmle.analysis.review import e_values as sensitivity
+from sptmle.analysis.review.overlap import Overlap
+from sptmle.estimators.estimands import DEFINITIONS
 from sptmle.estimators.propensity import Propensity
 from sptmle.estimators.records import Estimate, Sample
 
@@ -86,11 +88,13 @@ def test_overlap_counts_what_the_estimand_uses(estimand, effective, bounded):
     A, Y = np.array([0.0, 0, 0, 1, 1]), np.array([1, 2, np.nan, 4, 5])
     sample = Sample(np.empty((5, 0)), A, Y, False, weights=np.array([1.0, 2, 9, 1, 1]))
     overlap = Overlap(
-        Propensity.against_control(np.array([[0.5, 0.75, 0.01, 0.4, 0.6]]), 0.1), sample, estimand
+        Propensity.against_control(np.array([[0.5, 0.75, 0.01, 0.4, 0.6]]), 0.1),
+        sample,
+        DEFINITIONS[estimand],
     )
-    table = overlap.table()
-    assert table.loc["untreated"].tolist() == pytest.approx([3, 2, effective, 0.01, 0.01, 0.75])
-    assert table["median"]["treated"] == 0.5
+    assert overlap.effective_rows(0) == pytest.approx(effective)
+    assert overlap.spread(0) == pytest.approx([0.01, 0.01, 0.75])
+    assert overlap.spread(1)[1] == 0.5
     assert overlap.bounded() == bounded
 
 
@@ -103,6 +107,7 @@ def test_the_unadjusted_estimate_is_the_plain_comparison(frame):
 
 
 @pytest.mark.parametrize("estimand", ["ate", "att"])
+@pytest.mark.filterwarnings("ignore:The cluster")
 def test_the_unadjusted_estimate_follows_the_design(frame, estimand):
     frame["clinic"] = np.lexsort((frame.Y, frame.A)).argsort() // 5
     frame["Y"] = frame.Y.mask((frame.index % 9 == 0) | (frame.clinic == 3))
@@ -113,6 +118,10 @@ def test_the_unadjusted_estimate_follows_the_design(frame, estimand):
     assert result.unadjusted.estimate == pytest.approx(expected.params["A"])
     assert result.unadjusted.se == pytest.approx(expected.bse["A"], rel=0.05)
     assert "with an outcome" in str(result)
+
+
+def e_values(estimate, estimand, sample):
+    return sensitivity.e_values(Finding(1, None, estimate), DEFINITIONS[estimand], sample, 0.95)
 
 
 def sample_of(Y):
@@ -170,7 +179,7 @@ def test_the_summary_leaves_out_diagnostics_that_do_not_apply(frame):
     alone = str(fit(frame, estimators=["difference"]))
     assert not re.search(r"None|nan|basis|score", alone)
     together = str(fit(frame, estimators=["difference", "tmle"], outcome_model="glm"))
-    assert re.search(r"\n  tmle +\d+ +no +yes .*e-\d+ -> ", together)
+    assert re.search(r"\n  tmle +\w+ +\d+ +no +yes .*e-\d+ -> ", together)
     assert not re.search("None|nan", together)
 
 
@@ -181,7 +190,7 @@ def test_the_page_says_what_was_done(frame, tmp_path):
     designed = fit(frame, estimand="att", **options)
     shown = words(page(designed, tmp_path))
     phrases = (
-        "on the treated",
+        "among the treated",
         "weights in 'w'",
         "40 clusters",
         "7 missing outcomes",

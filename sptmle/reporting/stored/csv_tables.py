@@ -30,8 +30,8 @@ def write_csv(path: Path, header: Mapping[str, str], rows: Iterable[Row]) -> Non
     """`header` maps the rows' keys to the names of their columns."""
     with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_encode, header.values()))
-        writer.writerows([_encode(row[column]) for column in header] for row in rows)
+        writer.writerow(map(csv_cell, header.values()))
+        writer.writerows([csv_cell(row[column]) for column in header] for row in rows)
 
 
 def read_csv(path: Path, parameters: Iterable[str] = ()) -> Iterator[Row]:
@@ -64,7 +64,7 @@ def group_by(rows: Iterable[Row], column: str) -> dict[Any, list[Row]]:
     return groups
 
 
-def _encode(value: str | float) -> str:
+def csv_cell(value: str | float) -> str:
     if isinstance(value, str):
         return f"'{value}" if value.lstrip(" ").startswith(_FORMULA_STARTS) else value
     return "" if isnan(value) else str(value)

@@ -1,15 +1,16 @@
 """The estimators that a call to `estimate` asks for, with the defaults for a user's own data."""
 
 from collections.abc import Iterable
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from sptmle.analysis.sizing import choose_sizing
+from sptmle.analysis.arguments.sizing import choose_sizing
 from sptmle.errors import InputError, require_choice, require_whole
 from sptmle.estimators.learners.base import Given, Learner
 from sptmle.estimators.records import Sample
-from sptmle.estimators.settings import METHODS, Settings
+from sptmle.estimators.settings import ESTIMANDS, METHODS, Settings
 from sptmle.estimators.settings.released import true_method
 
 ESTIMATORS = tuple(name for name in METHODS if name != "tmle_irls")
@@ -19,18 +20,39 @@ _PREFERRED = ("sptmle", "tmle")
 _NAME_ANOTHER_FIT = ("outcome_model", "max_degree", "num_knots", "smoothness_order")
 
 
+def checked_estimands(estimand: str | Iterable[str]) -> list[str]:
+    return _checked_names("estimand", "estimand", estimand, ESTIMANDS)
+
+
 def checked_estimators(estimators: str | Iterable[str] | None) -> list[str] | None:
     if estimators is None:
         return None
-    is_list = isinstance(estimators, Iterable) and not isinstance(estimators, str)
-    names = list(estimators) if is_list else [str(estimators)]
+    names = _checked_names("estimators", "estimator", estimators, ESTIMATORS, "tmle_irls")
+    if "tmle_irls" in names:
+        raise InputError("tmle_irls shows a numerical fault and is for studies. Use 'tmle'.")
+    return names
+
+
+def _checked_names(
+    argument: str, noun: str, given: Any, valid: tuple[str, ...], unlisted: str | None = None
+) -> list[str]:
+    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not names:
-        raise InputError(f"estimators is empty. Choose from {', '.join(ESTIMATORS)}.")
+        raise InputError(f"{argument} is empty. Choose from {', '.join(valid)}.")
     for name in names:
-        if isinstance(name, str) and name == "tmle_irls":
-            raise InputError("tmle_irls shows a numerical fault and is for studies. Use 'tmle'.")
-        require_choice("estimator", name, ESTIMATORS)
-    return list(dict.fromkeys(names))
+        if not isinstance(name, str) or name != unlisted:
+            require_choice(noun, name, valid)
+    return list(dict.fromkeys(map(str, names)))
+
+
+def checked_threads(n_jobs: Any) -> int:
+    if n_jobs is None:
+        return 1
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or not n_jobs:
+        raise InputError(f"n_jobs must be a number of threads or -1, not {n_jobs!r}.")
+    from joblib import effective_n_jobs
+
+    return int(effective_n_jobs(n_jobs))
 
 
 def choose_settings(
@@ -61,7 +83,8 @@ def choose_settings(
     chosen = []
     for method in methods or [next(m for m in _PREFERRED if _can_use(m, learners[0]))]:
         usable = (f for f, each in zip(fits, learners, strict=True) if _can_use(method, each))
-        chosen.append(Settings(method, **next(usable, fits[-1])).with_variance(variance))
+        settings = Settings(method, **next(usable, fits[-1]))
+        chosen.append(settings.with_variance(variance).for_sample(sample))
     if predictions is not None and not any(map(_starts_from_given_values, chosen)):
         raise InputError(
             "None of these estimators can start from outcome_predictions, which have no basis. "

@@ -1,0 +1,81 @@
+"""Reasons to doubt one estimator's fit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sptmle.analysis.compare import Effects
+from sptmle.analysis.findings import Comparison, Finding
+from sptmle.estimators.effects import Effect
+from sptmle.estimators.learners.scikit import Scikit
+from sptmle.tables import Table
+from sptmle.tables.wording import quoted
+
+# In standard errors. Sound targeting moves an estimate by nearly the mean efficient score of its
+# initial fit.
+_FAR_FROM_ONE_STEP = 2
+
+
+def doubts(table: Table, comparison: Comparison, effects: Effects) -> Iterator[str]:
+    method = comparison.settings.true_method
+    for finding in comparison.rows:
+        subject = method + _where(table, finding)
+        if finding.failure:
+            yield f"{subject} has no {comparison.question.name}: {finding.failure}."
+            continue
+        effect = effects[finding.subgroup, finding.arm or 1]
+        yield from _of_targeting(subject, finding, effect)
+        yield from _of_fit(comparison, finding, effect)
+
+
+def _where(table: Table, finding: Finding) -> str:
+    arm = f" for the arm {quoted(table.arms[finding.arm])}" if len(table.arms) > 2 else ""
+    if finding.subgroup is None:
+        return arm
+    return f"{arm} in the subgroup {quoted(table.subgroups[finding.subgroup])}"
+
+
+def _of_targeting(subject: str, finding: Finding, effect: Effect) -> Iterator[str]:
+    estimate = finding.estimate
+    if not estimate.diagnostics.converged:
+        yield f"{subject} did not converge, so its scores are not solved. Do not rely on it alone."
+    if abs(estimate.shift) > 0 and effect.solution.progress.steps:
+        foretold = one_step(effect) / estimate.se
+        if abs(estimate.shift - foretold) > _FAR_FROM_ONE_STEP:
+            yield (
+                f"Targeting may have run away: it moved the estimate of {subject} by "
+                f"{estimate.shift:+.1f} standard errors, where the initial fit's bias called for "
+                f"{foretold:+.1f}. That happens where a few rows have very large weights. Compare "
+                "it with the default fit, and with aipw."
+            )
+
+
+def one_step(effect: Effect) -> float:
+    """The first-order correction of the initial fit's plug-in, which AIPW would make."""
+    scores, initial = effect.solution.scores, effect.solution.initial
+    assert scores is not None and initial is not None
+    corrections = scores.clever @ scores.residuals(initial) / scores.data.n
+    return float(np.dot(effect.gradient[scores.arms], corrections))
+
+
+def _of_fit(comparison: Comparison, finding: Finding, effect: Effect) -> Iterator[str]:
+    settings, diagnostics = comparison.settings, finding.estimate.diagnostics
+    method, learner = settings.true_method, effect.problem.models.outcome.learner
+    # A hazard is separated wherever an arm has no event in a period, which does no harm.
+    is_separated = diagnostics.separated and effect.problem.fits.data.sample.times is None
+    if is_separated and settings.variance in ("influence", "delta"):
+        yield (
+            f"The outcome fit of {method} predicts some rows perfectly (separation), so the "
+            f"'{settings.variance}' interval is likely too narrow. Prefer sptmle with its "
+            "default variance."
+        )
+    if effect.solution.outcome and isinstance(learner, Scikit):
+        yield (
+            f"{method} uses {learner.describe()}'s predictions for the rows that it was fitted "
+            "to. If it can overfit, as a forest does, the estimate may be biased: set cross_fit=5."
+        )
+    if diagnostics.failed_resamples:
+        yield (
+            f"{diagnostics.failed_resamples} of the bootstrap resamples "
+            f"gave {method} no estimate. The interval leaves them out and may be too narrow."
+        )
