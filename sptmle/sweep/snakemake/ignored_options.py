@@ -4,6 +4,7 @@ What is honoured is listed, and not what is ignored, so that a new option of Sna
 warning too.
 """
 
+import os
 from collections.abc import Iterator
 from dataclasses import fields
 from typing import Any
@@ -24,6 +25,7 @@ _REMOTE_FLAGS = {
     *("precommand", "envvars", "seconds_between_status_checks"),
     *("max_status_checks_per_second", "job_deploy_sources"),
 }
+_PARTITION_FILE = "SNAKEMAKE_SLURM_PARTITIONS"
 # Values that change nothing, besides a setting's default.
 _HARMLESS = {"status_command": "squeue", "jobname": "snakejob.{name}.{jobid}.sh"}
 
@@ -58,6 +60,8 @@ def _ignored_flags(workflow: Any, place: str) -> Iterator[str]:
     # A dry run has none.
     if place == "slurm" and workflow.executor_settings is not None:
         yield from _changed(workflow.executor_settings, _SLURM_FLAGS, "--slurm-")
+        if _PARTITION_FILE in os.environ:
+            yield _PARTITION_FILE
 
 
 def _changed(settings: Any, honoured: set[str], prefix: str) -> Iterator[str]:
