@@ -1,6 +1,6 @@
 """How often the checks of a table warn: on clean data, and on each kind of fault.
 
-    python benchmarks/data_checks.py [--tables 100]
+    python benchmarks/data_checks.py [--tables 50]
 
 Each simulated table has six covariates of kinds drawn at random, beside those of its case.
 """
@@ -199,7 +199,7 @@ def rates(case: Case, n: int, tables: int) -> pd.Series:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tables", type=int, default=100, help="for each case and size")
+    parser.add_argument("--tables", type=int, default=50, help="for each case and size")
     tables = parser.parse_args().tables
     alarms = {(name, n): rates(case, n, tables) for name, case in CLEAN.items() for n in SIZES}
     clean = pd.DataFrame(alarms).T

@@ -178,6 +178,7 @@ def test_a_mistake_is_refused_with_its_cause(message):
         ({"site": ["Lyon", "Lyon.", "Köln"] * 8}, "'Lyon' and 'Lyon.'"),
         ({"site": ["Lyon", "Koln", "Köln"] * 8}, "'Koln' and 'Köln'"),
         ({"site": ["Lyon", "\uff2cyon", "Köln"] * 8}, "'Lyon' and '\uff2cyon'"),
+        ({"site": ["Lyon", "<b>Lyon</b>", "Köln"] * 8}, "'<b>Lyon</b>' and 'Lyon'"),
         ({"site": ["Le Mans", "LeMans", "Köln"] * 8}, "'Le Mans' and 'LeMans'"),
     ],
 )

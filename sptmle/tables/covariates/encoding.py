@@ -1,5 +1,6 @@
 """Encode covariates as a matrix of numbers."""
 
+import re
 import unicodedata
 from typing import NamedTuple
 
@@ -8,6 +9,8 @@ import numpy as np
 from sptmle.tables import limits
 from sptmle.tables.columns.column import Column
 from sptmle.tables.wording import counted, listed, quoted
+
+_MARKUP = re.compile(r"</?[a-z]+ ?/?>|&nbsp;|\*\*|\x1b\[[0-9;]*m")
 
 
 def varying(columns: list[Column], notes: list[str]) -> list[Column]:
@@ -55,8 +58,8 @@ def encode(columns: list[Column], rows: int, notes: list[str], warnings: list[st
 
 
 def _plain_spelling(label: str) -> str:
-    """Without case, accents, width, spacing or a closing stop. Signs stay: A+ is not A-."""
-    letters = unicodedata.normalize("NFKD", label).casefold()
+    """Without case, accents, width, spacing, markup or a closing stop. A+ is not A-."""
+    letters = unicodedata.normalize("NFKD", _MARKUP.sub("", label)).casefold()
     # Only the Latin, Greek and Cyrillic accents: other scripts' marks are vowels or consonants.
     bare = "".join(letter for letter in letters if not "\u0300" <= letter <= "\u036f")
     return "".join(bare.split()).rstrip(".,;")
