@@ -41,7 +41,8 @@ class InThisProcess:
 def opened(request, tmp_path):
     """The study in a copy of its folder, its stored estimates, and the names in `CORRECTED`."""
     release, name = request.param.split("/")
-    shutil.copy(HERE / "cohort.csv", tmp_path)
+    for shared in "cohort.csv", "mine.py", "shift.txt":
+        shutil.copy(HERE / shared, tmp_path)
     folder = shutil.copytree(HERE / release, tmp_path / release, copy_function=shutil.copy)
     study = load_study(folder / f"{name}.yaml", {"results": str(folder / "stored" / name)})
     stored = pd.read_parquet(study.results / "estimates.parquet")
@@ -60,12 +61,14 @@ def without(names, rows):
 
 
 @pytest.mark.parametrize("opened", STUDIES, indirect=True)
-def test_stored_results_open_whole_with_nothing_recomputed(opened):
+def test_stored_results_open_whole_with_nothing_recomputed(opened, monkeypatch):
+    monkeypatch.setattr("sptmle.__version__", "99.0")
     study, stored, corrected = opened
     truths = set(study.results.glob("cache/truth-*"))
     plan = make_plan(study, InThisProcess())
     lacking = {each.name for gap in plan.gaps for block in gap.blocks for each in block.estimators}
-    assert lacking == corrected and plan.notes == []
+    assert lacking == corrected and len(plan.notes) == bool(corrected)
+    assert all(repr(name) in plan.notes[0] for name in corrected)
     gathered = finished(study)[stored.columns]
     pd.testing.assert_frame_equal(
         without(corrected, gathered), without(corrected, stored), check_exact=True

@@ -293,10 +293,9 @@ def test_the_same_code_in_two_folders_must_give_the_same_numbers(folder, tmp_pat
 
 
 def test_the_files_that_old_blocks_list_still_decide_which_count(tmp_path):
-    source = Path(__file__).parents[1] / "releases" / "259257a"
-    path = shutil.copytree(source, tmp_path / "old")
+    path = shutil.copytree(Path(__file__).parents[1] / "releases", tmp_path / "old") / "259257a"
     overrides = {"results": str(path / "stored" / "plug_ins"), "recheck_seconds": 0}
-    (path / "shift.txt").write_text("7")
+    (path.parent / "shift.txt").write_text("7")
     plan = make_plan(load_study(path / "plug_ins.yaml", overrides), InThisProcess())
     assert ("linear", "fragile") in lacking(plan) and ("linear", "difference") not in lacking(plan)
     assert set(finish(plan).truth.round(3)) == {0, 7, 8}

@@ -11,6 +11,7 @@ from sptmle.study.limits import MAX_JOBS
 from sptmle.sweep.gather.provenance import study_digest
 from sptmle.sweep.plan.forecast import Forecast
 from sptmle.sweep.plan.gaps import find_gaps
+from sptmle.sweep.plan.upgrades import upgrade_notes
 from sptmle.sweep.recheck.revise import revise
 from sptmle.sweep.run.jobs import Job
 from sptmle.sweep.run.workers import Workers
@@ -30,7 +31,7 @@ class Plan:
     stale_stages: list[str]
     # The revisions that the gaps were found under, and earlier ones. The run stores them first.
     history: list[Revisions]
-    # Why a plug-in's results are computed again, or why that is not known.
+    # Why stored results are computed again, or why that is not known.
     notes: list[str]
     # The gaps are timed and cut later, when Snakemake knows its executor.
     forecast: Forecast = field(default_factory=Forecast)
@@ -51,6 +52,7 @@ def make_plan(
     tokens = tokens_of(revisions)
     gaps, made_from = find_gaps(study, tokens), study_digest(study, revisions)
     _require_few_jobs(gaps, study.block_size)
+    notes += upgrade_notes(results, gaps)
     stale = list(stages.STAGES) if gaps else stages.stale_stages(results, made_from)
     # An earlier state is worth keeping only if other results counted under it.
     history = [revisions, *history[1 if tokens == tokens_of(history[0]) else 0 :]]

@@ -46,6 +46,8 @@ class StoredBlock:
     rows: pa.Table
     replicates: range
     fingerprints: list[str]
+    # What the estimators were called then.
+    names: list[str]
     versions: dict[str, str]
     tokens: Tokens
     recorded_files: RecordedFiles
@@ -94,7 +96,7 @@ def _write_block(results: Path, block: Block, rows: pa.Table, versions: dict[str
         "versions": versions,
         "revisions": block.cell.tokens_for(*block.fingerprints),
         "timeout": block.cell.timeout,
-        # For people who open the file. Names may have changed since, so no code reads this.
+        # For people. Names may have changed since, so they never decide what counts.
         "written_for": {
             "seed": block.cell.seed,
             "dgp": block.cell.dgp.name,
@@ -149,9 +151,8 @@ def _parse(file: pq.ParquetFile, description: dict, cell: Cell, folder: Path) ->
     tokens, files = description.get("revisions", {}), description.get("data")
     if files is None:
         files = {} if "revisions" in description else recorded_for_cell(folder)
-    return StoredBlock(
-        rows, replicates, fingerprints, description["versions"], tokens, files, counts
-    )
+    names, versions = description["written_for"]["estimators"], description["versions"]
+    return StoredBlock(rows, replicates, fingerprints, names, versions, tokens, files, counts)
 
 
 def block_files(results: Path, wanted: Block) -> Iterator[Path]:

@@ -32,7 +32,7 @@ class Progress:
 def progress_of(results: Path, block: Block) -> Progress:
     stored = read_cell(results, block)
     failures = _by_text(block, stored, "error", lambda cause: [cause])
-    is_missing = (stored.positions < 0).any(axis=1)
+    is_missing = np.asarray((stored.positions < 0).any(axis=1))
     with_failure = {
         number for found in failures.values() for each in found.values() for number in each
     }

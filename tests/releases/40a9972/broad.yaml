@@ -10,7 +10,7 @@ dgps:
     covariates: {W1..W2: "uniform(-1, 1)", B: "bernoulli(0.3)"}
     treatment: "bernoulli(expit(strength*W1 - B))"
     outcome: "W1 + A*(W2**2/5 + B) + exponential(1)"
-  - {name: ageing, plugin: "mine.py:ageing", parameters: {effect: [1]}}
+  - {name: ageing, plugin: "../mine.py:ageing", parameters: {effect: [1]}}
 estimators:
   - hal
   - relaxed_hal
@@ -24,6 +24,6 @@ estimators:
   - {name: delta, method: relaxed_hal, variance: delta}
   - {name: resampled, method: tmle, variance: bootstrap, bootstrap_samples: 20}
   - {name: quadratic, method: sptmle, basis: PolynomialFeatures}
-  - {name: own_basis, method: tmle, basis: {plugin: "mine.py:splines"}}
-  - {name: augmented, plugin: "mine.py:augmented", options: {bound: 0.05}}
-  - {plugin: "mine.py:fragile"}
+  - {name: own_basis, method: tmle, basis: {plugin: "../mine.py:splines"}}
+  - {name: augmented, plugin: "../mine.py:augmented", options: {bound: 0.05}}
+  - {plugin: "../mine.py:fragile"}
