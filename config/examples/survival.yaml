@@ -2,7 +2,7 @@
 # treatment and drives the censoring, and a wrong model leaves it out. The difference is that of
 # the arms' Kaplan-Meier curves.
 results: results/survival
-replicates: 1000
+replicates: 500
 sample_sizes: [200, 800]
 estimand: [ate, rmst]
 horizon: 2
@@ -14,19 +14,23 @@ dgps:
     outcome: weibull(1.5, 2*exp(A/3 - W1/3 - 2*W2/3))
     censoring: exponential(0.15*exp(W2))
 estimators:
-  # Q is the model of the outcome, and g that of the treatment.
+  # Q is the model of the outcome, and g that of the treatment. The variance `welch` counts the
+  # fitting of both, so it holds when one is wrong.
   - difference
   - {name: "gcomp[Q=wrong]", method: gcomp, outcome_model: glm, outcome_covariates: [W1]}
   - {name: "ipw[g=wrong]", method: ipw, propensity: glm, propensity_covariates: [W1]}
   - outcome_model: glm
     propensity: glm
+    variance: welch
     grid: {method: [aipw, tmle]}
   - outcome_model: glm
     propensity: glm
+    variance: welch
     grid: {method: [aipw, tmle], outcome_covariates: {Q=wrong: [W1]}}
   - outcome_model: glm
     propensity: glm
+    variance: welch
     grid: {method: [aipw, tmle], propensity_covariates: {g=wrong: [W1]}}
-  - sptmle
+  - {method: sptmle, variance: welch, propensity_bound: auto}
   # The default of `sptmle estimate`.
   - {name: default, method: tilted_tmle, outcome_model: auto, propensity_bound: auto}
