@@ -262,7 +262,7 @@ def test_a_dgp_that_goes_wrong_on_a_replicate_fails_it(made, returned, cause):
         ({"estimators": ["tmle"]}, "it has no `roles`"),
         ({"roles": ROLES | {"outcome": "Y2"}}, "roles: There is no column 'Y2'"),
         ({"roles": ROLES | {"time": "age"}}, "needs a `horizon`"),
-        ({"roles": ROLES | {"treatment": "site"}}, "--control is `control` under `roles`"),
+        ({"roles": ROLES | {"treatment": "site"}}, "`control: LABEL` under `roles`"),
         ({"truth": {"ate": "efect"}, "parameters": {"effect": 1}}, "Did you mean 'effect'"),
         ({"truth": {"ate": "normal(0, 1)"}}, "draws a random number"),
         ({"truth": {"ate": "1/0"}}, "finite"),

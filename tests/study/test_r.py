@@ -3,6 +3,7 @@
 import datetime
 import os
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from sptmle.study.r.function import SentTable
 from sptmle.study.r.session import session_of
 from sptmle.study.replicate import Trial, draw, run_replicate
 
+ROOT = Path(__file__).parents[2]
 pytestmark = pytest.mark.r
 DRAW = "draw <- function(n) data.frame(x = rnorm(n))\n"
 
@@ -101,7 +103,7 @@ def test_each_language_sees_what_the_other_wrote(made, tmp_path, locale):
         table.astype({"day": expected.day.dtype}), expected, check_exact=True
     )
     function = study.estimators[0].function
-    reply = function.script.send(function.analysing(1, {}), needs=SentTable(IN_PYTHON))
+    reply = function.script.send(function.analysing({}).with_seed(1), needs=SentTable(IN_PYTHON))
     assert reply.result().values.tolist() == [1]
     session_of(str(rscript)).close()
 
@@ -180,7 +182,7 @@ def test_whatever_one_function_does_the_next_is_unharmed(made, capfd, monkeypatc
     study = made(MISBEHAVING, "noisy", "quits", "random")
     noisy, quits, random = rows(study)
     assert noisy["warnings"] == "twice\nNaNs produced"
-    assert "R crashed (exit status 3)" in quits["error"]
+    assert "crashed (exit status 3)" in quits["error"]
     assert 0 < random["estimate"] - noisy["estimate"] < 1
     np.testing.assert_equal(rows(made(MISBEHAVING, "random")), [random])
     assert "on stdout\non stderr\n" in capfd.readouterr().err
@@ -202,7 +204,7 @@ def test_working_ahead_changes_no_row(made, monkeypatch):
         saved += trial.borrowed_seconds() > 0
     np.testing.assert_equal(ahead, [row for number in numbers for row in rows(study, number)])
     causes = " ".join(str(row["error"]) for row in ahead)
-    assert all(x in causes for x in ("no convergence: é", "R crashed (Aborted)", "unlucky"))
+    assert all(x in causes for x in ("no convergence: é", "crashed (Aborted)", "unlucky"))
     assert saved > 0
 
 
@@ -301,3 +303,9 @@ def test_an_r_glm_as_a_learner_gives_what_ours_does(study, write, outcome):
     ]
     ours, theirs = rows(study(estimand="ate", dgps=[dgp], estimators=estimators), n=200)
     assert [theirs["estimate"], theirs["se"]] == pytest.approx([ours["estimate"], ours["se"]])
+
+
+def test_the_tutorial_shows_what_init_writes():
+    page = (ROOT / "docs" / "r.md").read_text(encoding="utf-8")
+    for path in (ROOT / "workflow" / "template" / "r").iterdir():
+        assert path.read_text().partition("\n")[2].strip() in page

@@ -132,6 +132,7 @@ def _reworded() -> Iterator[None]:
 
 def _for_a_study(message: str) -> str:
     """The messages name the flags of `sptmle estimate`."""
+    message = re.sub(r"--(\w+) ([A-Z]+) \(\1= in Python\)", r"`\1: \2` under `roles`", message)
     flags = [x for x in re.findall(r"--(\w+)", message) if x in ROLES_SCHEMA["properties"]]
     return (
         f"{message} In a study, --{flags[0]} is `{flags[0]}` under `roles`." if flags else message

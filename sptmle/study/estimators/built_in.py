@@ -131,7 +131,8 @@ def _has_data_for(estimand: str, sample: Sample) -> bool:
 
 
 def _settings(options: Mapping[str, Any], recipes: Mapping[str, AnyRecipe]) -> Settings:
-    return Settings(**options, **{name: recipe.build() for name, recipe in recipes.items()})
+    built: dict[str, Any] = {name: recipe.build() for name, recipe in recipes.items()}
+    return Settings(**options, **built)
 
 
 def read_built_in(name: str, given: dict[str, Any], context: Context) -> EstimatorEntry:
