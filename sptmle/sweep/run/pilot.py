@@ -1,5 +1,6 @@
 """Time a few replicates of a study before it is cut into jobs. Their rows are not kept."""
 
+import time
 from collections import defaultdict
 from contextlib import closing
 from statistics import median_low
@@ -14,6 +15,8 @@ from sptmle.sweep.store.cells import Batch
 PATIENCE_SECONDS = 30
 # A cell's timing ends at three replicates, or after the first or the second if they took this long.
 ENOUGH_SECONDS = (5, 0.2, 0)
+# Quicker replicates are timed again as a batch of this many, as a job would run them.
+QUICK_SECONDS, QUICK_REPLICATES = 0.01, 32
 # The smallest and the largest n, which are timed whatever the budget.
 LEAST_CELLS = 2
 
@@ -64,4 +67,17 @@ def _time(gap: Batch) -> tuple[float, bool]:
         times.append(_now() - started)
         if sum(times) > enough:
             break
-    return median_low(times), False
+    seconds = median_low(times)
+    if seconds < QUICK_SECONDS and len(gap.replicates) > QUICK_REPLICATES:
+        seconds = min(seconds, _time_together(gap.on(gap.replicates[:QUICK_REPLICATES])))
+    return seconds, False
+
+
+def _time_together(batch: Batch) -> float:
+    """By the ordinary clock, since the other leaves out the time in which R works ahead."""
+    started = time.monotonic()
+    with closing(Computation(batch).run()) as running:
+        for _ in running:
+            if time.monotonic() - started > 1:
+                break
+    return (time.monotonic() - started) / len(batch.replicates)
