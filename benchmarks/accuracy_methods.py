@@ -54,6 +54,12 @@ def bart(W: np.ndarray, A: np.ndarray, Y: np.ndarray) -> Interval:
     return estimate, estimate - margin, estimate + margin
 
 
+def bart_on_table(data: pd.DataFrame) -> dict[str, float]:
+    """For ``intervals/costs.yaml``."""
+    W, A, Y = (own.to_numpy(float) for own in (data.drop(columns=["A", "Y"]), data.A, data.Y))
+    return dict(zip(("estimate", "ci_low", "ci_high"), bart(W, A, Y), strict=True))
+
+
 def double_ml(W: np.ndarray, A: np.ndarray, Y: np.ndarray, forests: bool = True) -> Interval:
     """The interactive regression model, with five folds, on random forests or on boosting."""
     from doubleml import DoubleMLData, DoubleMLIRM
