@@ -180,15 +180,6 @@ def test_an_outlying_covariate_under_a_log_link_leaves_the_interval_alone(run):
     assert run(Sample(W, A, Y, False), "tilted_tmle", **DEFAULT).se < 2 * usual.se
 
 
-def test_an_estimate_that_ran_away_has_an_interval_that_reaches_the_one_step_estimate(run):
-    sample = case_control(np.random.default_rng(0))[0]
-    W = np.random.default_rng(1).normal(sample.A + sample.Y)[:, None]
-    sample, settings = replace(sample, W=W), GLM | {"outcome_model": "hal", "num_knots": 20}
-    one_step, plug_in = (run(sample, method, **settings) for method in ("aipw", "gcomp"))
-    assert plug_in.se >= abs(plug_in.estimate - one_step.estimate) * (1 - 1e-9)
-    assert plug_in.ci_low < one_step.estimate < plug_in.ci_high
-
-
 def test_a_settled_estimate_of_a_skewed_outcome_has_converged(run):
     rng = np.random.default_rng(0)
     W = np.c_[rng.lognormal(3, 1.5, 300), rng.normal(size=300)]

@@ -64,14 +64,10 @@ def _by_design(effect: Effect, noise: Noise, inflation: np.ndarray) -> Spread:
         # A covariate of whole clusters lets a fit absorb their effects, unless they are held out.
         model, inflation = problem.models.noise, np.ones_like(inflation)
         fit = problem.outcome_by(model._replace(learner=held_out(model.learner))).predictions
-    means = problem.average(fit)
-    terms = problem.efficient_influence(noise.scores, fit, means)
     # A fit that separates has no residuals of its own, and one that shrinks hides how effects vary.
+    terms = problem.efficient_influence(noise.scores, fit, problem.average(fit))
     both = effect.solution.influence, terms
-    spread = max(leverage_corrected(effect, each, inflation) for each in both)
-    # The one-step estimate has the same influence values, so they cannot show a gap between them.
-    gap = effect.gradient @ (effect.solution.means - means - terms.residual_terms.mean(axis=1))
-    return spread._replace(se=max(spread.se, float(abs(gap))))
+    return max(leverage_corrected(effect, each, inflation) for each in both)
 
 
 def _levels(noise: Noise) -> np.ndarray:
@@ -79,7 +75,7 @@ def _levels(noise: Noise) -> np.ndarray:
     scores, levels = noise.scores, noise.variances()[:, :1].copy()
     residuals = scores.data.y - scores.data.in_own_arm(noise.fit.predictions.means)
     for level, rows, clever in zip(levels, scores.members, scores.clever, strict=True):
-        squares, shares = residuals[rows] ** 2, clever[rows] ** 2 / (clever @ clever)
+        squares, shares = residuals[rows] ** 2, clever[rows] / clever.sum()
         below, above = (np.searchsorted(np.sort(squares), squares, s) for s in ("left", "right"))
         ranks = (below + above) / (2 * len(squares)) - 0.5
         if shares @ ranks < -_CLEARLY * sqrt(shares @ shares / 12):
