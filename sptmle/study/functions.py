@@ -37,7 +37,7 @@ def arguments_of(function: Function) -> dict[str, bool]:
         "..." if each.kind is each.VAR_KEYWORD else name: (
             each.default is each.empty and each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)
         )
-        for name, each in inspect.signature(function.function()).parameters.items()
+        for name, each in inspect.signature(function.load()).parameters.items()
     }
 
 
@@ -46,7 +46,7 @@ def call_seeded(plugin: Plugin, seed: int, leading: tuple, named: Mapping[str, A
 
     scikit-learn, for one, falls back on the global generators.
     """
-    function = plugin.function()
+    function = plugin.load()
     numpy_state, python_state = np.random.get_state(), random.getstate()
     np.random.seed(seed % 2**32)
     random.seed(seed)

@@ -234,8 +234,8 @@ def test_two_versions_of_a_file_run_side_by_side(write, tmp_path):
     before = read_plugin("mine.py:f", tmp_path)
     write("tools/base.py", "factor = 113")
     after = read_plugin("mine.py:f", tmp_path)
-    assert before.function()(None) == pytest.approx(math.sqrt(2) + 44)
-    assert after.function()(None) == pytest.approx(math.sqrt(2) + 144)
+    assert before.load()(None) == pytest.approx(math.sqrt(2) + 44)
+    assert after.load()(None) == pytest.approx(math.sqrt(2) + 144)
 
 
 def test_a_pickled_study_runs_where_its_files_are_not(study, write):

@@ -157,7 +157,7 @@ class _Population:
     def __init__(self, process: PluginProcess, points: np.ndarray) -> None:
         self.draw = Draw(points)
         self._reference = process.plugin.reference
-        function = process.plugin.function()
+        function = process.plugin.load()
         with at_place(self._reference), blaming("it", InputError):
             self._read(function(self.draw, **process.parameters))
 

@@ -156,7 +156,7 @@ def _build(recipe: Recipe) -> Any:
             if isinstance(options[name], list):
                 options[name] = tuple(options[name])
     else:
-        make = recipe.source.function()
+        make = recipe.source.load()
     with blaming(recipe.describe(), InputError):
         made = make(**options)
     if isinstance(made, type) or not set(kind.needs) <= {*dir(type(made)), *dir(made)}:

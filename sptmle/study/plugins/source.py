@@ -35,9 +35,6 @@ class Plugin:
         return {}
 
     def load(self) -> Callable[..., Any]:
-        return self.function()
-
-    def function(self) -> Callable[..., Any]:
         with blaming(f"importing {self.reference}", InputError):
             module = importer_of(self.files).load(self.module)
         function = getattr(module, self.function_name, None)
@@ -53,7 +50,7 @@ class Plugin:
 
     def require_signature(self, leading: tuple[str, ...], options: Iterable[str]) -> None:
         """Refuse a function that cannot be called with these arguments, then these by name."""
-        signature = inspect.signature(self.function())
+        signature = inspect.signature(self.load())
         named = dict.fromkeys(options)
         try:
             signature.bind(*leading, **named)
