@@ -75,7 +75,7 @@ def analyse(
         [fit_notes.procedure(*each) for each in leading],
         Overlap(propensity, table.sample, first.estimand),
         None if table.sample.times is None else Curves(comparers[0], first.name),
-        list(dict.fromkeys(fit_notes.notes(leading))),
+        list(dict.fromkeys(fit_notes.notes(table, leading))),
         list(dict.fromkeys(doubts)),
     )
 

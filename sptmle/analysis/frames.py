@@ -53,13 +53,15 @@ def tests(analysis: Analysis) -> pd.DataFrame:
 
 def curves(table: Table, by_subgroup: dict[int | None, list[Curve]]) -> pd.DataFrame:
     columns = ("time", "risk", "se", "ci_low", "ci_high")
-    return pd.DataFrame(
+    frame = pd.DataFrame(
         {"arm": label} | _subgroup(table, subgroup) | dict(zip(columns, point, strict=True))
         for subgroup, by_arm in by_subgroup.items()
         if subgroup is not None or not table.subgroups
         for label, curve in zip(table.arms, by_arm, strict=True)
         for point in zip(*curve, strict=True)
     )
+    # Before an arm's first event, its risk is a trace above 0.
+    return frame.round(dict.fromkeys(columns[1:], 12))
 
 
 def influence(analysis: Analysis) -> pd.DataFrame:

@@ -114,7 +114,8 @@ def _method_flags(method: Any) -> None:
         "--propensity",
         type=_learner_or_chance,
         metavar="FIT|P",
-        help=f"{', '.join(FITTED)}, or a trial's known probability (default: as the basis)",
+        help=f"{', '.join(FITTED)}, or a trial's known probability (default: auto beside "
+        "the outcome fit auto, and hal beside any other)",
     )
     for fit in "outcome", "propensity":
         method.add_argument(

@@ -192,7 +192,6 @@ def test_the_warning_of_poor_overlap_advises_an_estimand_that_has_none(frame):
     assert result.balance.smd_after.item() == pytest.approx(0, abs=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:The untreated arm has 2 events")
 @pytest.mark.parametrize("treated", [0, 1])
 def test_the_e_value_at_a_risk_differences_limit_is_that_of_the_r_package(treated):
     table = pd.DataFrame({"A": [1, 1, 0, 0], "Y": [1, 0, 1, 0], "n": [40, 160, 2, 48]})
@@ -207,6 +206,21 @@ def test_the_e_value_at_a_risk_differences_limit_is_that_of_the_r_package(treate
             variance="influence",
         )
     assert result.e_values.iloc[0, 2:].tolist() == pytest.approx([9.47, 3.37], abs=0.01)
+
+
+def test_targeting_that_runs_away_is_warned_of_and_a_large_sound_correction_is_not(frame):
+    # No treated row holds back the fluctuation where H is a thousand.
+    g = np.where(frame.index < 40, 0.001, 0.5)
+    frame["A"] = (frame.index >= 40) * (frame.index % 2)
+    options = {"outcome_predictions": (0 * frame.x, 0 * frame.x), "propensity_bound": 0}
+    with pytest.warns(UserWarning):
+        wild = fit(frame.assign(Y=frame.x + 0.5 * frame.A), propensity=g, **options)
+    assert "may have run away" in wild.warnings[-1]
+    assert wild.to_frame().estimate[0] > 0.7
+    frame["A"] = frame.index % 2
+    sound = fit(frame.assign(Y=frame.x + 2 * frame.A), propensity=0.5, **options).to_frame().iloc[0]
+    assert sound.estimate > 10 * sound.se
+    assert sound.ci_low < 2 < sound.ci_high
 
 
 def test_balance_is_of_observed_values(frame, tmp_path):

@@ -107,11 +107,11 @@ def test_the_unadjusted_estimate_is_the_plain_comparison(frame):
 
 
 @pytest.mark.parametrize("estimand", ["ate", "att"])
-@pytest.mark.filterwarnings("ignore:The cluster")
 def test_the_unadjusted_estimate_follows_the_design(frame, estimand):
     frame["clinic"] = np.lexsort((frame.Y, frame.A)).argsort() // 5
     frame["Y"] = frame.Y.mask((frame.index % 9 == 0) | (frame.clinic == 3))
-    result = fit(frame, estimand=estimand, weights="w", cluster="clinic", missing="adjust")
+    with pytest.warns(UserWarning, match="predicts both"):
+        result = fit(frame, estimand=estimand, weights="w", cluster="clinic", missing="adjust")
     seen = frame.dropna()
     regression = sm.WLS(seen.Y, sm.add_constant(seen.A), seen.w)
     expected = regression.fit(cov_type="cluster", cov_kwds={"groups": seen.clinic})

@@ -5,7 +5,14 @@ from markupsafe import Markup
 
 from sptmle.analysis.display import description
 from sptmle.analysis.display.effect_tables import effect_title
-from sptmle.analysis.display.plot_parts import CHARACTER_WIDTH, arm_colour, coloured, dot, row_frame
+from sptmle.analysis.display.plot_parts import (
+    CHARACTER_WIDTH,
+    arm_colour,
+    coloured,
+    dot,
+    exact_axis,
+    row_frame,
+)
 from sptmle.analysis.display.section import decimals_for, fixed, interval
 from sptmle.analysis.findings import Comparison, Finding
 from sptmle.estimators.times.curves import MOST_POINTS, Curve
@@ -72,7 +79,7 @@ def curve_svgs(table: Table, by_subgroup: dict[int | None, list[Curve]]) -> list
     """A plot for everybody and one for each subgroup, all on the same axes."""
     frame, horizon = Frame(400, 200, 46, top=18, bottom=32), table.sample.horizon or 1
     top = np.nanmax([[x.risk, x.high] for curves in by_subgroup.values() for x in curves])
-    across, up = (_from_zero(high) for high in (horizon, min(1.04 * top, 1) or 1))
+    across, up = (exact_axis(0, high) for high in (horizon, min(1.04 * top, 1) or 1))
     plots = []
     for subgroup, curves in by_subgroup.items():
         axes = frame.y_ticks([(up.position(tick), f"{100 * tick:g}%") for tick in up.ticks])
@@ -94,10 +101,6 @@ def curve_svgs(table: Table, by_subgroup: dict[int | None, list[Curve]]) -> list
             lines.append(coloured(arm_colour(arm), path(frame.line(risk), "curve") + key))
         plots.append(frame.plot(f"{title}, over time in each arm", axes, "".join(bands + lines)))
     return plots
-
-
-def _from_zero(high: float) -> Axis:
-    return Axis(0, high, [tick for tick in linear_axis(0, high, 8).ticks if 0 <= tick <= high])
 
 
 def _points(

@@ -44,7 +44,8 @@ def arms_section(analysis: Analysis) -> Section:
     remark = f"Adjusted by {method}, as if all were in the arm, with {_level(analysis)} intervals."
     if table.sample.weights is not None:
         remark += " The counts are not weighted."
-    return Section.of(f"Arms{description.by_horizon(table)}", rows, [remark])
+    horizon = description.by_horizon(table)
+    return Section.of(f"Arms, and their outcomes{horizon}" if horizon else "Arms", rows, [remark])
 
 
 def _sizes(table: Table, arm: int, subgroup: int | None) -> dict[str, str]:

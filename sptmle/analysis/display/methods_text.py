@@ -9,7 +9,6 @@ import sptmle
 from sptmle.analysis.analyse import Analysis
 from sptmle.analysis.display import description
 from sptmle.analysis.display.references import cite
-from sptmle.analysis.findings import Comparison, Procedure
 from sptmle.analysis.review.endings import endings
 from sptmle.estimators.variances import VARIANCES
 from sptmle.reporting.formatting import in_words
@@ -18,19 +17,18 @@ from sptmle.tables.wording import counted, quoted
 
 
 def methods_paragraphs(analysis: Analysis, has_e_values: bool) -> list[str]:
-    table, firsts = analysis.table, analysis.answers(analysis.questions[0])
+    table = analysis.table
     estimation = [
-        sentence
-        for place, each in enumerate(zip(analysis.procedures, firsts, strict=True))
-        for sentence in _estimator(analysis, *each, "also used" if place else "used")
+        x for place in range(len(analysis.procedures)) for x in _estimator(analysis, place)
     ]
-    closing = [f"The software was sptmle {sptmle.__version__}."]
+    names = list(dict.fromkeys(each.settings.true_method for each in analysis.procedures))
+    methods = f"method{'s' * (len(names) > 1)} {in_words(names)}"
+    closing = [f"The software was sptmle {sptmle.__version__}, with its {methods}."]
     if has_e_values:
         closing.insert(0, f"We gauged unmeasured confounding by the E-value{cite('e_value')}.")
     paragraphs: list[Iterable[str]] = [
         [*_question(analysis), *_design(table)],
-        # Estimators that share a fit would repeat its sentences.
-        [*dict.fromkeys(estimation), *_bound(analysis), *_several(analysis)],
+        [*estimation, *_bound(analysis), *_several(analysis)],
         [_assumptions(table), *closing],
     ]
     return [" ".join(sentences) for sentences in paragraphs]
@@ -40,11 +38,13 @@ def _question(analysis: Analysis) -> Iterator[str]:
     table, roles = analysis.table, analysis.table.roles
     sizes = np.bincount(table.sample.A.astype(int))
     control, *treated = (f"{quoted(x)} (n = {n:,})" for x, n in zip(table.arms, sizes, strict=True))
-    event = "" if table.event is None else f" being {quoted(table.event)}"
+    outcome = quoted(roles.outcome)
+    if table.event is not None:
+        outcome = f"whether {outcome} was {quoted(table.event)}"
     yield (
         f"We compared the arm{'s' * (len(treated) > 1)} {in_words(treated)} of "
         f"{quoted(roles.treatment)} with the arm {control}. The outcome was "
-        f"{quoted(roles.outcome)}{event}{description.by_horizon(table)}."
+        f"{outcome}{description.by_horizon(table)}."
     )
     if endings(table.sample).get("competing", np.False_).any():
         yield (
@@ -94,22 +94,22 @@ def _design(table: Table) -> Iterator[str]:
         yield f"The variance allowed for the {sample.strata.max() + 1:,} {kind} strata of {names}."
 
 
-def _estimator(
-    analysis: Analysis, procedure: Procedure, first: Comparison, verb: str
-) -> Iterator[str]:
-    settings = procedure.settings
-    yield f"We {verb} {settings.description}{cite(settings.true_method)}."
-    by_learner: dict[str, list[str]] = {}
-    for subject, learner in procedure.models.items():
-        by_learner.setdefault(learner, []).append(subject)
-    for learner, subjects in by_learner.items():
-        yield f"We modelled {in_words(subjects)} by {_in_prose(learner)}."
-    yield from procedure.remarks
+def _estimator(analysis: Analysis, place: int) -> Iterator[str]:
+    procedure, first = analysis.procedures[place], analysis.answers(analysis.questions[0])[place]
+    settings, models = procedure.settings, procedure.models
+    name = f"{settings.description}{cite(settings.true_method)}".replace(") (", "; ")
+    if place and models and models == analysis.procedures[place - 1].models:
+        yield f"We also used {name}, with the same models."
+    else:
+        yield f"We {'also used' if place else 'used'} {name}."
+        for learner in dict.fromkeys(models.values()):
+            yield _modelled([subject for subject in models if models[subject] == learner], learner)
+        yield from procedure.remarks
     if repeats := len(settings.estimator.splits[1:]):
         yield f"We took the median over {repeats + 1} repeats of cross-fitting{cite('repeats')}."
     if all(isnan(finding.estimate.se) for finding in first.findings):
         return
-    yield f"Its standard errors came from {VARIANCES[settings.variance].description}."
+    yield f"The standard errors came from {VARIANCES[settings.variance].description}."
     level = f"{100 * analysis.level:g}% intervals"
     if procedure.has_score_intervals:
         yield f"The {level} for risks and their contrasts were score intervals{cite('score')}."
@@ -119,11 +119,12 @@ def _estimator(
         yield f"We report {level}."
 
 
-def _in_prose(learner: str) -> str:
-    """A learner's description without the names that only this software's users know."""
+def _modelled(subjects: list[str], learner: str) -> str:
+    """Without the names that only this software's users know."""
     if learner.startswith("HAL"):
-        return f"the highly adaptive lasso{cite('hal')}, or {learner}"
-    return learner.removeprefix("auto, ")
+        learner = f"the highly adaptive lasso{cite('hal')}, or {learner}"
+    verb = "took {} from" if "supplied" in learner else "modelled {} by"
+    return f"We {verb.format(in_words(subjects))} {learner.removeprefix('auto, ')}."
 
 
 def _bound(analysis: Analysis) -> Iterator[str]:

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from markupsafe import Markup
 
-from sptmle.analysis.display.plot_parts import arm_colour, coloured, dot, row_frame
+from sptmle.analysis.display.plot_parts import arm_colour, coloured, dot, exact_axis, row_frame
 from sptmle.analysis.review.balance import BALANCED, Balance
 from sptmle.analysis.review.overlap import Histogram, Overlap
-from sptmle.reporting.figures.axes import Axis, linear_axis
+from sptmle.reporting.figures.axes import linear_axis
 from sptmle.reporting.figures.svg import Frame, path, text
 from sptmle.reporting.formatting import printable, shorten
 from sptmle.tables import Table
@@ -45,8 +45,7 @@ def _bounds(overlap: Overlap) -> list[float]:
 def overlap_svgs(table: Table, overlap: Overlap) -> list[Markup]:
     frame, plots = Frame(400, 170 if len(table.arms) == 2 else 110, 46, top=18, bottom=32), []
     for histogram in overlap.histograms():
-        low, high = histogram.edges[[0, -1]]
-        across = Axis(low, high, np.linspace(low, high, 6).round(3).tolist())
+        across = exact_axis(*histogram.edges[[0, -1]])
         up = linear_axis(-histogram.others.max(), histogram.members.max())
         zero, step = frame.y(up.position(0)), frame.width // len(histogram.members)
         axes = frame.y_ticks([(up.position(tick), f"{abs(tick):g}%") for tick in up.ticks])

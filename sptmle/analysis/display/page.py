@@ -8,6 +8,7 @@ from sptmle.analysis.display.methods_text import methods_paragraphs
 from sptmle.analysis.display.references import cited_in
 from sptmle.analysis.display.review_tables import balance_section
 from sptmle.analysis.display.summary import Summary
+from sptmle.analysis.review.fit_notes import true_name_note
 from sptmle.reporting.page.templating import write_page
 
 
@@ -21,6 +22,7 @@ def write_report(path: Path, analysis: Analysis, summary: Summary, call: str) ->
         "result.html",
         summary=summary,
         is_trial=is_trial,
+        true_names=[x for each in analysis.procedures if (x := true_name_note(each.settings))],
         has_several_arms=len(table.arms) > 2,
         forests=[
             effect_plots.forest_svg(table, analysis.answers(x)[0]) for x in analysis.questions

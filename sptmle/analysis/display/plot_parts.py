@@ -1,5 +1,6 @@
 """What the plots of a result's page share."""
 
+from sptmle.reporting.figures.axes import Axis, linear_axis
 from sptmle.reporting.figures.styles import style
 from sptmle.reporting.figures.svg import Frame
 from sptmle.reporting.formatting import printable, shorten
@@ -13,6 +14,12 @@ CHARACTER_WIDTH = 6.5
 def arm_colour(arm: int) -> str:
     """Blue and vermilion come first, as the pair that is easiest to tell apart."""
     return style({1: 3, 3: 1}.get(arm, arm)).colour
+
+
+def exact_axis(low: float, high: float) -> Axis:
+    """With no margin at its ends."""
+    ticks = (round(tick, 12) for tick in linear_axis(low, high, 8).ticks)
+    return Axis(low, high, [tick for tick in ticks if low <= tick <= high])
 
 
 def coloured(colour: str, content: str) -> str:

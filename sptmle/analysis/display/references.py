@@ -76,13 +76,21 @@ _WORKS = {
         "Internal Medicine 167.",
     ),
 }
+# These are not in the work that is cited for them.
+_VARIANTS = ("tilted_tmle", "weighted_tmle", "relaxed_hal", "undersmoothed_hal")
 
 
 def cite(topic: str) -> str:
     """To append to a phrase. It is empty for a topic with no work."""
-    return f" ({_WORKS[topic][0]})" if topic in _WORKS else ""
+    if topic not in _WORKS:
+        return ""
+    return f" ({'building on ' * (topic in _VARIANTS)}{_WORKS[topic][0]})"
+
+
+# These are not in the work that is cited for them.
+_VARIANTS = ("tilted_tmle", "weighted_tmle", "relaxed_hal", "undersmoothed_hal")
 
 
 def cited_in(text: str) -> list[str]:
-    works = {f"{short}. {rest}" for short, rest in _WORKS.values() if f"({short})" in text}
+    works = {f"{short}. {rest}" for short, rest in _WORKS.values() if f"{short})" in text}
     return sorted(works, key=str.casefold)

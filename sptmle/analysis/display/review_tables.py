@@ -74,7 +74,7 @@ def balance_section(analysis: Analysis, balances: list[Balance]) -> Section | No
     table, overlap, rows = analysis.table, analysis.overlap, []
     for each in balances:
         cells = {
-            f"{description.arm_label(table, arm)}, n = {overlap.compared(arm).sum():,}": cell
+            f"{description.arm_label(table, arm)}, n={overlap.compared(arm).sum():,}": cell
             for arm, cell in enumerate(_described(each))
         }
         cells["standardised difference"] = fixed(max(each.before, key=abs), 2)

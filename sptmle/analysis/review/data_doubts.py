@@ -66,7 +66,9 @@ def _where(table: Table, overlap: Overlap) -> str:
 
 def _few_people(overlap: Overlap, arm: int) -> str | None:
     rows, effective = overlap.compared(arm).sum(), overlap.effective_rows(arm)
-    if effective < _FEW_IN_ARM:
+    # Among several arms or subgroups, the checks of the table have named the small ones.
+    is_named = rows < _FEW_IN_ARM and (len(overlap.arms) > 2 or overlap.subgroup is not None)
+    if effective < _FEW_IN_ARM and not is_named:
         return f"has {rows} rows, which count as {effective:.1f} once weighted"
     return None
 

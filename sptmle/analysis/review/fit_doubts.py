@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from sptmle.analysis.compare import Effects
 from sptmle.analysis.findings import Comparison, Finding
 from sptmle.estimators.effects import Effect
@@ -12,8 +10,10 @@ from sptmle.tables import Table
 from sptmle.tables.wording import quoted
 
 # In standard errors. Sound targeting moves an estimate by nearly the mean efficient score of its
-# initial fit.
+# initial fit, which is the one step that AIPW takes.
 _FAR_FROM_ONE_STEP = 2
+# Of the outcome's range. A fit with no residuals has no standard error to judge by.
+_ROUNDING = 1e-6
 
 
 def doubts(table: Table, comparison: Comparison, effects: Effects) -> Iterator[str]:
@@ -36,26 +36,25 @@ def _where(table: Table, finding: Finding) -> str:
 
 
 def _of_targeting(subject: str, finding: Finding, effect: Effect) -> Iterator[str]:
-    estimate = finding.estimate
-    if not estimate.diagnostics.converged:
+    solution = effect.solution
+    if not finding.estimate.diagnostics.converged:
         yield f"{subject} did not converge, so its scores are not solved. Do not rely on it alone."
-    if abs(estimate.shift) > 0 and effect.solution.progress.steps:
-        foretold = one_step(effect) / estimate.se
-        if abs(estimate.shift - foretold) > _FAR_FROM_ONE_STEP:
-            yield (
-                f"Targeting may have run away: it moved the estimate of {subject} by "
-                f"{estimate.shift:+.1f} standard errors, where the initial fit's bias called for "
-                f"{foretold:+.1f}. That happens where a few rows have very large weights. Compare "
-                "it with the default fit, and with aipw."
-            )
-
-
-def one_step(effect: Effect) -> float:
-    """The first-order correction of the initial fit's plug-in, which AIPW would make."""
-    scores, initial = effect.solution.scores, effect.solution.initial
-    assert scores is not None and initial is not None
-    corrections = scores.clever @ scores.residuals(initial) / scores.data.n
-    return float(np.dot(effect.gradient[scores.arms], corrections))
+    scores, initial = solution.scores, solution.initial
+    if not solution.progress.steps or scores is None or initial is None:
+        return
+    moved = effect.gradient @ (solution.means - effect.problem.average(initial))
+    foretold = effect.gradient[scores.arms] @ scores.clever @ scores.residuals(initial)
+    foretold /= scores.data.n
+    # The plain standard error, since a fit that has run away inflates the corrected ones.
+    se = effect.problem.fits.data.design.spread_of_mean(effect.influence_values()).se
+    if abs(moved - foretold) > _FAR_FROM_ONE_STEP * se > _ROUNDING * abs(effect.gradient).max():
+        scale = " on the log scale" if effect.estimand.is_ratio else ""
+        yield (
+            f"Targeting may have run away. It moved the estimate of {subject} by {moved:+.3g}"
+            f"{scale}, where the initial fit's bias called for {foretold:+.3g}. That happens where "
+            "a few rows have very large weights, and the interval does not allow for it. Compare "
+            "it with aipw and weighted_tmle, which cannot run away."
+        )
 
 
 def _of_fit(comparison: Comparison, finding: Finding, effect: Effect) -> Iterator[str]:

@@ -3,14 +3,18 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
+import numpy as np
+
 from sptmle.analysis.findings import Procedure
+from sptmle.analysis.review.endings import endings
 from sptmle.estimators.effects import Effect
 from sptmle.estimators.learners.base import Fit, Given, Learner, Parametric
 from sptmle.estimators.models import Model
 from sptmle.estimators.propensity import fit_observation, treatment_tasks
 from sptmle.estimators.settings import Settings
 from sptmle.estimators.variances.risks import ScoredForRisks
-from sptmle.tables.wording import listed, setting
+from sptmle.tables import Table
+from sptmle.tables.wording import listed, quoted, setting
 
 
 def true_name_note(settings: Settings) -> str | None:
@@ -39,7 +43,7 @@ def procedure(settings: Settings, effect: Effect) -> Procedure:
     return Procedure(settings, described, remarks, is_scored)
 
 
-def notes(estimators: list[tuple[Settings, Effect]]) -> Iterator[str]:
+def notes(table: Table, estimators: list[tuple[Settings, Effect]]) -> Iterator[str]:
     """From one effect of each estimator."""
     yield from filter(None, (true_name_note(settings) for settings, _ in estimators))
     users: dict[str, list[str]] = defaultdict(list)
@@ -50,12 +54,14 @@ def notes(estimators: list[tuple[Settings, Effect]]) -> Iterator[str]:
             users[described + _restriction(model)].append(settings.true_method)
             yield from effect.problem.notes()
     for described, methods in users.items():
-        yield f"Outcome model{' of ' + ', '.join(methods) if len(users) > 1 else ''}: {described}."
+        whose = f" of {', '.join(methods)}" if len(users) > 1 else ""
+        rows = "" if table.sample.times is None else ", on a row for each person and period"
+        yield f"Outcome model{whose}{rows}: {described}."
     is_used = any(effect.solution.propensity for _, effect in estimators)
-    yield from _propensity_notes(estimators[0][1], is_used)
+    yield from _propensity_notes(table, estimators[0][1], is_used)
     for each in estimators:
         yield from _estimator_notes(*each)
-    sample = estimators[0][1].problem.fits.data.sample
+    sample = table.sample
     if not (sample.covariates or sample.randomized or supplied_fits([x for x, _ in estimators])):
         yield "There are no covariates, so the estimate is not adjusted for confounding."
 
@@ -70,17 +76,23 @@ def supplied_fits(chosen: list[Settings]) -> list[str]:
     return [name for name, of in roles.items() if any(isinstance(x.learner, Given) for x in of)]
 
 
-def _propensity_notes(effect: Effect, is_used: bool) -> Iterator[str]:
+def _propensity_notes(table: Table, effect: Effect, is_used: bool) -> Iterator[str]:
     fits, models = effect.problem.fits, effect.problem.models
     model, seen = models.propensity, models.observation
-    described = _described(
-        model.learner, list(map(model.learner.fitted, treatment_tasks(fits, model)))
+    purpose, tasks = (
+        "" if is_used else ", on which no estimate depends",
+        treatment_tasks(fits, model),
     )
-    purpose = "" if is_used else ", on which no estimate depends"
-    yield f"Propensity{purpose}: {described}{_restriction(model)}."
-    if is_used and (fit := fit_observation(fits, seen)):
-        described = _described(seen.learner, [fit])
+    for label, task in zip(table.arms[1:], tasks, strict=True):
+        fit = model.learner.fitted(task)
+        whose = f" of {quoted(label)} against the control" if tasks[1:] and fit.summary else ""
+        described = _described(model.learner, [fit]) + _restriction(model)
+        yield f"Propensity{whose}{purpose}: {described}."
+    if is_used and (observation := fit_observation(fits, seen)):
+        described = _described(seen.learner, [observation])
         yield f"Chance of having an outcome, given the treatment and covariates: {described}."
+    if is_used and endings(table.sample).get("censored", np.False_).any():
+        yield f"Censoring, given the treatment and covariates: {seen.learner.describe()}."
 
 
 def _described(learner: Learner, fits: list[Fit]) -> str:
@@ -102,7 +114,7 @@ def _estimator_notes(settings: Settings, effect: Effect) -> Iterator[str]:
         if not isinstance(model.learner, Given | Parametric):
             yield (
                 f"{method} rests on one flexible fit, whose smoothing leaves a bias that no "
-                "interval counts. The default, tmle and aipw correct for it."
+                "interval counts. The targeted methods and aipw correct for it."
             )
     if settings.variance == "none" == settings.with_variance(None).variance:
         yield f"{method} has no interval unless the variance is 'bootstrap'."
