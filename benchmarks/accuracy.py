@@ -1,4 +1,4 @@
-"""The error and the intervals of the default estimate, beside its peers. See docs/accuracy.md.
+"""The error and the intervals of the default estimate, beside its peers. See docs/benchmarks.md.
 
 Every fit is stored as it finishes, so a run can be stopped, resumed or given more replicates.
 """

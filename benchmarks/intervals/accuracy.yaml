@@ -1,4 +1,4 @@
-# The default interval on the simulated problems of docs/accuracy.md.
+# The default interval on the simulated problems of docs/benchmarks.md.
 results: results/intervals/accuracy
 seed: 19
 replicates: 200

@@ -1,5 +1,5 @@
 # The default's error beside BART's, on the skewed costs of rows.yaml. It needs stochtree.
-# See docs/accuracy.md.
+# See docs/benchmarks.md.
 results: results/intervals/costs
 seed: 19
 replicates: 100

@@ -10,8 +10,7 @@ from sptmle.errors import EstimationError, InputError
 from sptmle.streams import tolerate_any_text
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    tolerate_any_text()
+def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="sptmle", description="Score-preserving TMLE on the highly adaptive lasso."
     )
@@ -19,7 +18,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
     for command in (estimate, init, status, replay):
         command.register(commands)
-    arguments = parser.parse_args(argv)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    tolerate_any_text()
+    arguments = build_parser().parse_args(argv)
     try:
         return int(arguments.run(arguments))
     except (InputError, EstimationError, OSError) as error:

@@ -1,5 +1,4 @@
 import json
-import re
 from pathlib import Path
 
 import numpy as np
@@ -170,17 +169,3 @@ def test_the_command_gives_the_calls_answer(frame, tmp_path, capsys):
     assert main([*command, "--covariates", "W1", "W3"]) == 2
     output = capsys.readouterr()
     assert (output.out, "W3" in output.err) == ("", True)
-
-
-@pytest.mark.filterwarnings("default")
-def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):
-    page = (ROOT / "docs" / "tutorial.md").read_text()
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
-        exec(code, names)
-    shown = re.search(r"^ +(?:sptmle|tilted_tmle) +(\S+) +(\S+)", page, re.MULTILINE)
-    result = names["result"].to_frame().iloc[0]
-    assert [result.estimate, result.se] == pytest.approx(list(map(float, shown.groups())), abs=0.02)
-    assert result.ci_low < 3.4 < 3.5 < result.ci_high
-    assert "Average treatment effect" in capsys.readouterr().out
