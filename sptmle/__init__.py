@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from sptmle.analysis.estimate import estimate
     from sptmle.hal.models import HALClassifier, HALRegressor
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["EstimationError", "HALClassifier", "HALRegressor", "InputError", "estimate"]
 
 # Loaded on first use: Snakemake imports this package for every job, and Numba and
