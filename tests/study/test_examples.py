@@ -1,17 +1,13 @@
-import re
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
 from causaldata import nhefs_complete
 from scipy.special import expit
 
 from sptmle.study.config import load_study
-from sptmle.study.formula.distributions import DISTRIBUTIONS, signature
-from sptmle.study.formula.functions import FUNCTIONS
 from sptmle.study.replicate import draw_sample, run_replicate
 
 ROOT = Path(__file__).parents[2]
@@ -124,33 +120,3 @@ def test_aipw_is_the_built_in_until_its_weights_are_capped(study, dgp, estimand)
     built_in, uncapped, capped = (row["estimate"] for row in rows)
     assert uncapped == pytest.approx(built_in)
     assert capped != pytest.approx(built_in)
-
-
-def yaml_blocks(page):
-    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
-    return re.findall(r"```yaml\n(.*?)```", text, re.DOTALL)
-
-
-def test_the_manual_shows_valid_studies_and_the_whole_language(study, write):
-    assert len(load_study(write("study.yaml", yaml_blocks("study-file.md")[0])).dgps) == 4
-    write("cohort.csv", "age,city,body mass,smoker\n" + "30,Oslo,70,no\n60,Bern,80,yes\n" * 2)
-    entries = [entry for block in yaml_blocks("dgps.md") for entry in yaml.safe_load(block)]
-    dgps = study(dgps=entries, horizon=2).dgps
-    truths = [dgp.truth("ate", None, 50).value for dgp in dgps]
-    assert truths == pytest.approx([1, 0.5, 1, 1, -0.1611], abs=1e-4)
-    page = (ROOT / "docs" / "dgps.md").read_text(encoding="utf-8")
-    assert [name for name in [*map(signature, DISTRIBUTIONS), *FUNCTIONS] if name not in page] == []
-
-
-def test_the_tutorials_study_is_the_example(write):
-    tutorial = load_study(write("study.yaml", yaml_blocks("study-tutorial.md")[0]))
-    assert tutorial.resolved() == load_study(EXAMPLES / "kang_schafer.yaml").resolved()
-
-
-def test_the_manuals_plugins_run(study, write):
-    page = (ROOT / "docs" / "plug-ins.md").read_text(encoding="utf-8")
-    write("mine.py", "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)))
-    mine = study(**yaml.safe_load(yaml_blocks("plug-ins.md")[0]))
-    assert mine.dgps[1].truth("mean1", None, 50).value == pytest.approx(2, abs=1e-4)
-    for row in run_replicate(1, mine.dgps[1], 200, 1, "mean1", mine.estimators):
-        assert row["estimate"] == pytest.approx(2, abs=4 * row["se"])

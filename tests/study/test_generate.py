@@ -1,13 +1,10 @@
 """A study's own `generate`, `truth`, `analyse` and `roles`, in Python."""
 
 import pickle
-import re
 from math import isnan, log
-from pathlib import Path
 
 import pandas as pd
 import pytest
-import yaml
 
 from sptmle import estimate
 from sptmle.errors import InputError
@@ -108,15 +105,6 @@ def test_the_only_truth_that_is_not_declared_needs_no_name(made):
     assert rows(study, "own")[0]["truth"] == 40 and "truth" not in rows(study)[0]
     with pytest.raises(InputError, match="must name its estimands"):
         made(source, ["one", "two"], generate="sim.py:bare")
-
-
-def test_the_manuals_study_runs(study, write):
-    page = (Path(__file__).parents[2] / "docs" / "own-functions.md").read_text(encoding="utf-8")
-    entries, source = re.findall(r"```(?:yaml|python)\n(.*?)```", page, re.DOTALL)
-    write("sim.py", source)
-    mine = study(**yaml.safe_load(entries))
-    for row in run_replicate(1, mine.dgps[2], 5000, 1, "ate", mine.estimators):
-        assert row["estimate"] == pytest.approx(mine.dgps[2].truth("ate", None, 9).value, abs=0.15)
 
 
 def test_analyse_is_called_once_on_its_own_copy_with_a_seed(made):

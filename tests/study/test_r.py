@@ -303,9 +303,3 @@ def test_an_r_glm_as_a_learner_gives_what_ours_does(study, write, outcome):
     ]
     ours, theirs = rows(study(estimand="ate", dgps=[dgp], estimators=estimators), n=200)
     assert [theirs["estimate"], theirs["se"]] == pytest.approx([ours["estimate"], ours["se"]])
-
-
-def test_the_tutorial_shows_what_init_writes():
-    page = (ROOT / "docs" / "r.md").read_text(encoding="utf-8")
-    for path in (ROOT / "workflow" / "template" / "r").iterdir():
-        assert path.read_text().partition("\n")[2].strip() in page

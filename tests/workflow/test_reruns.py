@@ -1,4 +1,4 @@
-"""Each row of the table in docs/reruns.md."""
+"""Each row of the table in docs/running.md."""
 
 import json
 import os

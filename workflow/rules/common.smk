@@ -1,4 +1,4 @@
-# The study is checked and planned here, before any job. docs/reruns.md explains the plan.
+# The study is checked and planned here, before any job. docs/running.md explains the plan.
 
 from sptmle.sweep.snakemake.rules import Needs, open_run, steps
 

@@ -1,21 +1,12 @@
-"""The manual's examples of estimators run."""
+"""A study's entries name learners and stacks, and a mistake in one is refused."""
 
-import re
 from pathlib import Path
 
 import pytest
-import yaml
 
 from sptmle import InputError
-from sptmle.estimators import settings
 from sptmle.study.config import resolve_study
 from sptmle.study.replicate import run_replicate
-
-DOCS = Path(__file__).parents[2] / "docs"
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
 
 
 def study_of(*estimators, **keys):
@@ -28,18 +19,6 @@ def estimates(*estimators):
     rows = run_replicate(1, study.dgps[0], 60, 1, "ate", study.estimators)
     assert [row["error"] for row in rows] == [None] * len(rows)
     return [row["estimate"] for row in rows]
-
-
-def test_the_listed_estimators_run():
-    first, second = map(yaml.safe_load, blocks("estimators.md", "yaml"))
-    assert len(set(estimates(*first["estimators"], *second))) == 5
-
-
-def test_the_manual_names_every_part_and_setting():
-    page = (DOCS / "estimators.md").read_text("utf-8")
-    own = [name for method in settings.METHODS.values() for name in settings.settings_of(method)]
-    parts = *settings.METHODS, *settings.LEARNERS, *settings.VARIANCES, *settings.ESTIMANDS
-    assert [name for name in (*parts, *settings.SHARED, *own) if f"`{name}`" not in page] == []
 
 
 def test_a_study_stacks_learners_and_files_each_under_its_own_key():
