@@ -42,7 +42,7 @@ def register(commands: Any) -> None:
     parser.set_defaults(run=run)
     # Before Python 3.14, argparse takes a value such as -99,999 for a flag.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
-    parser.add_argument("file", type=Path)
+    parser.add_argument("file", nargs="?", default=None, help="the data (required)")
     for title, add_flags in {
         "data": _data_flags,
         "design": _design_flags,
@@ -168,7 +168,7 @@ def run(arguments: argparse.Namespace) -> int:
     from sptmle.tables.files import read_table
 
     options = {name: value for name, value in vars(arguments).items() if name != "run"}
-    file, style = options.pop("file"), options.pop("format")
+    file, style = _data_file(options), options.pop("format")
     outputs = _checked_outputs(file, options)
     command = _command(file, options)
     frame, notes = read_table(file, **{key: options.pop(key) for key in _LAYOUT if key in options})
@@ -196,6 +196,16 @@ def run(arguments: argparse.Namespace) -> int:
             [f"The {name.replace('_', ' ')} {'are' if name == 'curves' else 'is'} in {path}"],
         )
     return 0
+
+
+def _data_file(options: dict[str, Any]) -> Path:
+    """Taken out of the options. In `--estimand att data.csv`, the list has swallowed it."""
+    file, estimands = options.pop("file"), options.get("estimand", [])
+    if file is None and estimands[1:] and estimands[-1] not in ESTIMANDS:
+        file = estimands.pop()
+    if file is None:
+        raise InputError("Name the data file first, as in: sptmle estimate data.csv --outcome ...")
+    return Path(file)
 
 
 def _checked_outputs(file: Path, options: dict[str, Any]) -> dict[str, Path]:

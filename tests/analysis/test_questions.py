@@ -281,6 +281,15 @@ def test_the_pages_command_reproduces_it_and_labels_stay_text(frame, tmp_path, c
     assert json.loads(capsys.readouterr().out) == json.loads(first.out)
 
 
+def test_the_file_may_follow_the_estimand(frame, tmp_path, capsys):
+    frame[["Y", "A"]].to_csv(data := tmp_path / "data.csv", index=False)
+    command = ["estimate", "--outcome", "Y", "--treatment", "A", "--estimand", "att"]
+    assert main([*command, str(data), "--format", "csv"]) == 0
+    assert "sptmle,att," in capsys.readouterr().out
+    assert main(command) == 2
+    assert "Name the data file" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
