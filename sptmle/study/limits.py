@@ -3,7 +3,6 @@
 from sptmle.errors import InputError
 
 MAX_SAMPLE_SIZES = 100
-MAX_N = 10**8
 # A cell is one DGP at one sample size for one estimand. Its rows are gathered in memory.
 MAX_CELLS = 20_000
 MAX_CELL_ROWS = 10**7
@@ -20,7 +19,6 @@ def require_within_limits(
     split = "Split the study into several, each with its own `results`."
     for count, limit, what, advice in (
         (len(sample_sizes), MAX_SAMPLE_SIZES, "sample sizes", "Take fewer sample_sizes."),
-        (max(sample_sizes), MAX_N, "rows in a sample", "Take smaller sample_sizes."),
         (dgps * len(sample_sizes), MAX_JOBS, "jobs (DGPs x sample sizes)", split),
         (cells, MAX_CELLS, "cells (DGPs x sample sizes x estimands)", split),
         (

@@ -110,7 +110,7 @@ def test_checkpoints_change_no_row(make_study, finish, tmp_path, monkeypatch):
     [
         ({"replicates": 10**7, "estimators": ["hal", "tmle"]}, "20,000,000 estimates in a cell"),
         ({"sample_sizes": list(range(10, 20_010))}, "sample.sizes"),
-        ({"sample_sizes": [10**12]}, "rows in a sample|sample_sizes"),
+        ({"sample_sizes": [10**12]}, "sample_sizes.* at most 1000000"),
         ({"replicates": 10**6, "block_size": 1}, "1,000,000 jobs"),
     ],
 )
