@@ -73,11 +73,6 @@ class Estimand:
         return tuple(arm for arm in (0, 1) if self.signs[arm])
 
     @property
-    def population(self) -> int | None:
-        """The one arm whose members are averaged over, if there is one."""
-        return self.among[0] if len(self.among) == 1 else None
-
-    @property
     def is_ratio(self) -> bool:
         return self.scale is not linear
 

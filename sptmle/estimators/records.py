@@ -90,8 +90,6 @@ class Estimate:
     diagnostics: Diagnostics = Diagnostics()
     # The mean outcome in each of the estimand's arms.
     arm_means: tuple[float, ...] = ()
-    # How far targeting moved the estimate, in standard errors.
-    shift: float = nan
     degrees_of_freedom: float = nan
     # A plug-in's other numeric outputs.
     extras: dict[str, float] = field(default_factory=dict)

@@ -59,8 +59,4 @@ def infer(effect: Effect, estimator: Estimator) -> Estimate:
     if failed is not None:
         diagnostics = replace(diagnostics, failed_resamples=failed)
     means = data.low + data.span * solution.means[[effect.arm * a for a in effect.estimand.arms]]
-    shift = nan
-    if solution.initial is not None and se > 0:
-        shift = effect.gradient @ (solution.means - effect.problem.average(solution.initial)) / se
-    arm_means = tuple(means.tolist())
-    return Estimate(estimate, se, low, high, p_value, diagnostics, arm_means, float(shift), freedom)
+    return Estimate(estimate, se, low, high, p_value, diagnostics, tuple(means.tolist()), freedom)

@@ -241,3 +241,19 @@ def test_a_bad_path_for_the_report_is_explained(frame, tmp_path, name, message):
     (tmp_path / "dir.html").mkdir()
     with pytest.raises(sptmle.InputError, match=message):
         fit(frame).report(tmp_path / name)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_an_arm_with_no_events_is_not_said_to_run_away():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"x": rng.normal(size=200), "a": np.arange(200) % 2})
+    table["y"] = (table.a == 0) & (rng.random(200) < 0.2)
+    result = sptmle.estimate(table, "y", "a", estimand="mean1")
+    assert len(result.warnings) == 1 and "0 events" in result.warnings[0]
+
+
+def test_a_small_sample_with_uneven_noise_is_not_said_to_have_a_pilot():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"x": rng.uniform(0, 4, 300), "a": np.arange(300) % 2})
+    result = sptmle.estimate(table.assign(y=rng.normal(np.exp(table.x), np.exp(table.x))), "y", "a")
+    assert "designed on" not in " ".join(result.notes)

@@ -42,6 +42,9 @@ def _of_targeting(subject: str, finding: Finding, effect: Effect) -> Iterator[st
     scores, initial = solution.scores, solution.initial
     if not solution.progress.steps or scores is None or initial is None:
         return
+    # Where each arm's outcomes are all alike, the fit rightly goes all the way to them.
+    if all(len(set(scores.data.y[rows])) == 1 for rows in scores.members):
+        return
     moved = effect.gradient @ (solution.means - effect.problem.average(initial))
     foretold = effect.gradient[scores.arms] @ scores.clever @ scores.residuals(initial)
     foretold /= scores.data.n

@@ -68,8 +68,8 @@ def fit_stack(
     rows = by_information(covariates, rows.only(rows.weights > 0), binary)
 
     pilot = _pilot(rows, binary)
-    members = fit_members(covariates, pilot, binary)
-    if pilot is not rows:
+    members, has_pilot = fit_members(covariates, pilot, binary), pilot is not rows
+    if has_pilot:
         errors = {name: _error(member) for name, member in members.items()}
         best = min(errors, key=errors.__getitem__)
         # The richest member can do whatever the others can, except bend.
@@ -90,7 +90,7 @@ def fit_stack(
     return Blend(
         used,
         {name: len(members[name].terms) for name in used},
-        pilot is not rows,
+        has_pilot,
         means[:, back],
         held_out[back],
         smoothers,

@@ -1,4 +1,4 @@
-"""The default for a user's own data: a stack of ridge regressions that tune themselves."""
+"""The default for a user's own data: an average of ridge regressions that tune themselves."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -41,7 +41,7 @@ class Auto(Linearised, Clipped):
         return Fit(Predictions.from_means(means), None, error, summary, linearisation=linearisation)
 
     def describe(self) -> str:
-        return "auto, a stack of Bayesian ridge regressions"
+        return "auto, an average of Bayesian ridge regressions"
 
 
 def _with_copies(
