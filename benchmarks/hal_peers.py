@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 from sptmle import HALClassifier
 from sptmle.hal.knots import lay_out_knots
 from sptmle.hal.lasso import GRID
-from sptmle.hal.terms import Model
+from sptmle.hal.terms import LassoModel
 
 PEERS = Path(__file__).parent / "peers"
 # A peer's variant counts only if its fitted probabilities are this near to ours on average.
@@ -61,7 +61,9 @@ def all_columns(W: np.ndarray, order: int) -> np.ndarray:
         ]
         terms |= set(zip(*factors, strict=True))
     ranges = np.column_stack([W.min(axis=0), W.max(axis=0)]) if order else None
-    columns = np.unique(Model(0.0, list(terms), np.zeros(len(terms)), ranges).columns(W).T, axis=0)
+    columns = np.unique(
+        LassoModel(0.0, list(terms), np.zeros(len(terms)), ranges).columns(W).T, axis=0
+    )
     return columns[columns.min(axis=1) < columns.max(axis=1)].astype(float)
 
 

@@ -11,7 +11,7 @@ from unittest.mock import patch
 import numpy as np
 from scipy.special import expit
 
-from sptmle.estimators.fits import NuisanceFits
+from sptmle.estimators.fitting.fits import NuisanceFits
 from sptmle.estimators.records import Sample
 from sptmle.estimators.run import run_estimator
 from sptmle.estimators.settings import Settings

@@ -113,7 +113,7 @@ def test_plain_numba_compiles_where_the_hooks_do_not_fit(change, tmp_path):
 FITS = """
 import json
 import numpy as np
-from sptmle.estimators.small_steps import small_steps
+from sptmle.estimators.targeting.small_steps import small_steps
 from sptmle.hal.folds import make_splits
 from sptmle.hal.lasso import fit_lasso
 

@@ -10,8 +10,8 @@ from sptmle.analysis.review import fit_doubts, fit_notes
 from sptmle.analysis.review.data_doubts import data_doubts
 from sptmle.analysis.review.overlap import Overlap
 from sptmle.errors import EstimationError
-from sptmle.estimators.fits import NuisanceFits
-from sptmle.estimators.propensity import fit_propensity
+from sptmle.estimators.fitting.fits import NuisanceFits
+from sptmle.estimators.fitting.propensity import fit_propensity
 from sptmle.estimators.settings import Settings
 from sptmle.tables import Table
 from sptmle.tables.wording import counted

@@ -7,9 +7,14 @@ import numpy as np
 
 from sptmle.analysis.findings import Comparison, Finding, Question
 from sptmle.errors import EstimationError
-from sptmle.estimators.effects import Effect
-from sptmle.estimators.fits import NuisanceFits
-from sptmle.estimators.joint import Test, equality_test, joint_test, simultaneous_intervals
+from sptmle.estimators.fitting.fits import NuisanceFits
+from sptmle.estimators.inference.effects import Effect
+from sptmle.estimators.inference.joint import (
+    Test,
+    equality_test,
+    joint_test,
+    simultaneous_intervals,
+)
 from sptmle.estimators.methods.base import Solution
 from sptmle.estimators.records import Estimate
 from sptmle.estimators.run import find_effect, infer

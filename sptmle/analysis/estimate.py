@@ -14,7 +14,7 @@ from sptmle.analysis.checks import check_table
 from sptmle.analysis.display.call import python_call
 from sptmle.analysis.result import Result
 from sptmle.errors import require_whole
-from sptmle.estimators.fits import NuisanceFits
+from sptmle.estimators.fitting.fits import NuisanceFits
 from sptmle.estimators.settings import SHARED
 from sptmle.tables import Roles, prepare
 from sptmle.tables.columns.missing_codes import Declaration

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sptmle.estimators.estimands import Estimand
-from sptmle.estimators.joint import Test
+from sptmle.estimators.inference.joint import Test
 from sptmle.estimators.records import Estimate
 from sptmle.estimators.settings import Settings
 

@@ -11,7 +11,7 @@ from sptmle.analysis.analyse import Analysis
 from sptmle.analysis.findings import Comparison, Finding
 from sptmle.analysis.review.balance import balance_of
 from sptmle.analysis.review.e_values import e_values
-from sptmle.estimators.joint import Test
+from sptmle.estimators.inference.joint import Test
 from sptmle.estimators.records import Estimate
 from sptmle.estimators.times.curves import Curve
 from sptmle.tables import Table

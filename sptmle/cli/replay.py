@@ -135,7 +135,7 @@ def _requested_batch(study: "Study", arguments: argparse.Namespace) -> "Batch":
 
 
 def _show_r_seeds(batch: "Batch") -> None:
-    from sptmle.study.estimators.analysis import Analysis
+    from sptmle.study.estimators.analysis import AnalyseEntry
     from sptmle.study.r.function import RFunction, r_seed
     from sptmle.study.seeds import ReplicateKey
 
@@ -143,7 +143,7 @@ def _show_r_seeds(batch: "Batch") -> None:
     key = ReplicateKey(cell.seed, cell.dgp.seed_key, cell.n, batch.replicates[0])
     purposes: dict[Any, str] = dict.fromkeys(cell.dgp.plugins, "data")
     for _, estimator, _ in batch.estimates:
-        if isinstance(estimator, Analysis):
+        if isinstance(estimator, AnalyseEntry):
             purposes[estimator.function] = "plug-in"
     for function, purpose in purposes.items():
         if isinstance(function, RFunction):

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from sptmle.estimators.estimands import Estimand
+from sptmle.estimators.fitting.models import Models
 from sptmle.estimators.methods.base import Method
-from sptmle.estimators.models import Models
 from sptmle.estimators.records import Sample
 from sptmle.estimators.variances.base import Variance
 

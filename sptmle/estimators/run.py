@@ -7,11 +7,11 @@ from math import isfinite, nan
 import numpy as np
 
 from sptmle.errors import EstimationError
-from sptmle.estimators.diagnostics import diagnose
-from sptmle.estimators.effects import Effect, median_effect, solve
 from sptmle.estimators.estimands import DEFINITIONS, Estimand
 from sptmle.estimators.estimator import Estimator
-from sptmle.estimators.fits import NuisanceFits
+from sptmle.estimators.fitting.fits import NuisanceFits
+from sptmle.estimators.inference.diagnostics import diagnose
+from sptmle.estimators.inference.effects import Effect, median_effect, solve
 from sptmle.estimators.records import Estimate
 from sptmle.estimators.settings import Settings
 

@@ -18,7 +18,7 @@ MARGIN = 2 * LANES
 _LEAST_PIVOT = 1e-12
 
 
-class Factor(NamedTuple):
+class Cholesky(NamedTuple):
     upper: np.ndarray  # with a multiple of LANES columns
     inverse_diagonal: np.ndarray
 
@@ -65,7 +65,7 @@ def _subtract_rows_above(upper: np.ndarray, top: int, start: int, stop: int) -> 
 
 
 @kernel
-def reduce_row(factor: Factor, row: int, first: int, stop: int, bar: float) -> None:
+def reduce_row(factor: Cholesky, row: int, first: int, stop: int, bar: float) -> None:
     """Turn a row of H into one of R, in the new columns from `first` to `stop`.
 
     Call it for every row in turn. A new column starts with its entries of H in `upper`, and its
@@ -93,7 +93,7 @@ def reduce_row(factor: Factor, row: int, first: int, stop: int, bar: float) -> N
 
 
 @kernel
-def close_gaps(factor: Factor, first: int, stop: int) -> None:
+def close_gaps(factor: Cholesky, first: int, stop: int) -> None:
     """Take out the new columns that were not kept."""
     upper, inverse, size = factor.upper, factor.inverse_diagonal, first
     for column in range(first, stop):
@@ -111,7 +111,7 @@ def close_gaps(factor: Factor, first: int, stop: int) -> None:
 
 
 @kernel
-def solve_transposed(factor: Factor, size: int, vector: np.ndarray) -> None:
+def solve_transposed(factor: Cholesky, size: int, vector: np.ndarray) -> None:
     """Solve R'x = vector in place."""
     upper, width = factor.upper, factor.upper.shape[1]
     for top in range(0, size, LANES):
@@ -129,7 +129,7 @@ def solve_transposed(factor: Factor, size: int, vector: np.ndarray) -> None:
 
 
 @kernel
-def solve(factor: Factor, size: int, vector: np.ndarray, solution: np.ndarray) -> None:
+def solve(factor: Cholesky, size: int, vector: np.ndarray, solution: np.ndarray) -> None:
     """Solve R solution = vector."""
     upper, width, last = factor.upper, factor.upper.shape[1], (size - 1) & -LANES
     for top in range(last, -1, -LANES):
@@ -151,7 +151,7 @@ def solve(factor: Factor, size: int, vector: np.ndarray, solution: np.ndarray) -
 
 
 @kernel
-def remove(factor: Factor, size: int, column: int, solved: np.ndarray) -> None:
+def remove(factor: Cholesky, size: int, column: int, solved: np.ndarray) -> None:
     """Delete a column by Givens rotations, and keep a solution of R'x = b up to date."""
     upper, width, last = factor.upper, factor.upper.shape[1], size - 1
     for row in range(column + 1):

@@ -9,7 +9,7 @@ import numpy as np
 NumKnots = int | Sequence[int] | None
 
 
-class Axis(NamedTuple):
+class ColumnKnots(NamedTuple):
     """A column and its sorted knots. The first is the column's minimum.
 
     A step there splits nothing, and a hinge there is the linear term.
@@ -22,7 +22,7 @@ class Axis(NamedTuple):
 class KnotLayout(NamedTuple):
     """The axes, and the subsets of them whose factors are multiplied, simplest first."""
 
-    axes: list[Axis]
+    axes: list[ColumnKnots]
     subsets: list[tuple[int, ...]]
     order: int
 
@@ -61,7 +61,7 @@ def lay_out_knots(
 
     The subsets follow the sequence of `columns`.
     """
-    axes: list[Axis] = []
+    axes: list[ColumnKnots] = []
     places: dict[tuple[int, int | None], int] = {}
 
     def axis(column: int, count: int | None) -> int:
@@ -69,7 +69,7 @@ def lay_out_knots(
             places[column, count] = len(axes)
             knots = column_knots(X[:, column], weights, count)
             # A hinge at the maximum is zero on every row.
-            axes.append(Axis(column, knots[knots < X[:, column].max()] if order else knots))
+            axes.append(ColumnKnots(column, knots[knots < X[:, column].max()] if order else knots))
         return places[column, count]
 
     varies = X.min(axis=0) < X.max(axis=0)

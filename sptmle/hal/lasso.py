@@ -7,7 +7,7 @@ import numpy as np
 
 from sptmle.hal.folds import Split
 from sptmle.hal.knots import NumKnots
-from sptmle.hal.terms import Model
+from sptmle.hal.terms import LassoModel
 from sptmle.hal.training import NEGLIGIBLE, TrainingData
 
 GRID = np.geomspace(1, 1e-4, 100)
@@ -17,7 +17,7 @@ LEAST_LAMBDAS = 26
 
 
 class LassoFit(NamedTuple):
-    model: Model
+    model: LassoModel
     lambda_: float
     # The lambdas that were tried, and their mean held-out deviance (empty with one lambda).
     lambdas: np.ndarray
@@ -69,7 +69,7 @@ def lasso_path(
     num_knots: NumKnots = None,
     modifier: int | None = None,
     weights: np.ndarray | None = None,
-) -> Iterator[Model]:
+) -> Iterator[LassoModel]:
     """The model at each of some decreasing lambdas, fitted when it is asked for."""
     data = TrainingData(X, y, weights, binomial, max_degree, smoothness_order, num_knots, modifier)
     return data.models(lambdas / data.scale)

@@ -15,7 +15,7 @@ _HELD_OUT_CLIP = 1e-5
 _LEAST_VARIANCE = 1e-10
 
 
-class Response(NamedTuple):
+class OutcomeSums(NamedTuple):
     """For each distinct row of X: its weight, and its weighted sum of outcomes."""
 
     binomial: bool
@@ -23,7 +23,7 @@ class Response(NamedTuple):
     total: np.ndarray
 
 
-class HeldOut(NamedTuple):
+class FoldSums(NamedTuple):
     """The same for the rows that each fold holds out, one fold after another."""
 
     starts: np.ndarray
@@ -47,7 +47,7 @@ def fill_expit(logits: np.ndarray, means: np.ndarray) -> None:
 
 
 @vectorized_kernel
-def move_fit(response: Response, fit: RowFit, eta: np.ndarray, penalty_change: float) -> bool:
+def move_fit(response: OutcomeSums, fit: RowFit, eta: np.ndarray, penalty_change: float) -> bool:
     """Move to a new linear predictor, and say whether the objective fell.
 
     For the logistic loss that is judged from the slopes at both ends of the step. The curvature
@@ -75,14 +75,14 @@ def move_fit(response: Response, fit: RowFit, eta: np.ndarray, penalty_change: f
 
 
 @vectorized_kernel
-def fill_curvatures(response: Response, means: np.ndarray, curvatures: np.ndarray) -> None:
+def fill_curvatures(response: OutcomeSums, means: np.ndarray, curvatures: np.ndarray) -> None:
     for row in range(len(means)):
         variance = means[row] * (1 - means[row]) if response.binomial else 1.0
         curvatures[row] = response.weight[row] * max(variance, _LEAST_VARIANCE)
 
 
 @kernel
-def held_out_deviance(held_out: HeldOut, fold: int, binomial: bool, means: np.ndarray) -> float:
+def held_out_deviance(held_out: FoldSums, fold: int, binomial: bool, means: np.ndarray) -> float:
     """The squared error lacks its constant, the sum of w y^2."""
     deviance = 0.0
     for entry in range(held_out.starts[fold], held_out.starts[fold + 1]):

@@ -17,7 +17,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from sptmle.errors import InputError, require_knot_counts, require_whole
 from sptmle.hal.folds import Split, make_splits
 from sptmle.hal.lasso import fit_lasso
-from sptmle.hal.terms import Model
+from sptmle.hal.terms import LassoModel
 
 _SHARED_DOC = """
 
@@ -62,7 +62,7 @@ class _HAL(BaseEstimator):
     lambda_: float
     lambdas_: np.ndarray
     cv_deviance_: np.ndarray
-    _model: Model
+    _model: LassoModel
     _is_flag: list[bool]
     smoothness_order = 0  # For pickles that predate the argument.
 

@@ -13,7 +13,7 @@ from sptmle.hal.cholesky import MARGIN
 from sptmle.hal.entrants import make_entrants
 from sptmle.hal.hinges import TILE_LENGTH
 from sptmle.hal.knot_table import make_knot_table
-from sptmle.hal.loss import MAX_LOGIT, HeldOut, Response, RowFit
+from sptmle.hal.loss import MAX_LOGIT, FoldSums, OutcomeSums, RowFit
 from sptmle.hal.scan import make_scratch, term_sums
 from sptmle.hal.simd import BLOCK, LANES, WORD, aligned_zeros
 from sptmle.hal.solver import START, Folds, Workspace, follow_paths, room_for
@@ -22,10 +22,12 @@ from sptmle.hal.solver import START, Folds, Workspace, follow_paths, room_for
 class Paths:
     """`training` has a row for each fold. A fold's numbers do not depend on `threads`."""
 
-    def __init__(self, basis: Basis, training: Response, held_out: HeldOut, threads: int) -> None:
+    def __init__(
+        self, basis: Basis, training: OutcomeSums, held_out: FoldSums, threads: int
+    ) -> None:
         count, masses = len(training.weight), training.weight.sum(axis=1, keepdims=True)
         self._basis, self._held_out, self._threads = basis, held_out, max(1, min(threads, count))
-        self._training = Response(
+        self._training = OutcomeSums(
             training.binomial, training.weight / masses, training.total / masses
         )
         self._capacity = room_for(1)

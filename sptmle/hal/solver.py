@@ -25,7 +25,14 @@ from sptmle.hal.active_set import (
 )
 from sptmle.hal.basis import Basis
 from sptmle.hal.entrants import MAX_ENTRANTS, Entrants, find_entrants
-from sptmle.hal.loss import HeldOut, Response, RowFit, fill_curvatures, held_out_deviance, move_fit
+from sptmle.hal.loss import (
+    FoldSums,
+    OutcomeSums,
+    RowFit,
+    fill_curvatures,
+    held_out_deviance,
+    move_fit,
+)
 from sptmle.hal.scan import Scratch
 from sptmle.hal.simd import LANES
 from sptmle.jit import entry_point, kernel
@@ -131,7 +138,7 @@ def _norm(coefs: np.ndarray, size: int) -> float:
 @kernel
 def _solve(
     basis: Basis,
-    response: Response,
+    response: OutcomeSums,
     active: ActiveSet,
     progress: np.void,
     peaks: np.ndarray,
@@ -220,8 +227,8 @@ def _resume(basis: Basis, folds: Folds, fold: int, work: Workspace) -> ActiveSet
 @entry_point
 def follow_paths(
     basis: Basis,
-    training: Response,
-    held_out: HeldOut,
+    training: OutcomeSums,
+    held_out: FoldSums,
     folds: Folds,
     work: Workspace,
     chosen: np.ndarray,
@@ -241,7 +248,7 @@ def follow_paths(
         if progress["penalties_done"] == len(penalties):
             continue
         active = _resume(basis, folds, fold, work)
-        response = Response(training.binomial, training.weight[fold], training.total[fold])
+        response = OutcomeSums(training.binomial, training.weight[fold], training.total[fold])
         is_evaluated = False
         while progress["penalties_done"] < len(penalties) and progress["room"] <= capacity:
             done = progress["penalties_done"]

@@ -17,7 +17,7 @@ Term = tuple[tuple[int, float], ...]
 _SAME_HEIGHT = 1e-13
 
 
-class Model(NamedTuple):
+class LassoModel(NamedTuple):
     intercept: float
     terms: list[Term]
     coefs: np.ndarray
@@ -100,7 +100,7 @@ def simplest_model(
     hashes: np.ndarray,
     numbers: np.ndarray,
     coefs: np.ndarray,
-) -> Model:
+) -> LassoModel:
     """Name each column by the first term that equals it on the rows X.
 
     Equal columns differ on new rows, such as the treated copy of an untreated row, so the
@@ -121,7 +121,7 @@ def simplest_model(
         )
 
     ranges = np.column_stack([X.min(axis=0), X.max(axis=0)]) if layout.order else None
-    model, starts = Model(float(coefs[0]), [], coefs[:0], ranges), basis.subset_terms.tolist()
+    model, starts = LassoModel(float(coefs[0]), [], coefs[:0], ranges), basis.subset_terms.tolist()
     slack = layout.order and _SAME_HEIGHT * whole_numbers(len(X), basis.codes.shape[1]).sum()
     merged: dict[int, float] = {}
     for number, coef in zip(numbers[1:].tolist(), coefs[1:].tolist(), strict=True):

@@ -7,10 +7,10 @@ import numpy as np
 from sptmle.hal.basis import make_basis, neighbour_order
 from sptmle.hal.folds import Split
 from sptmle.hal.knots import NumKnots, hinge, lay_out_knots
-from sptmle.hal.loss import HeldOut, Response
+from sptmle.hal.loss import FoldSums, OutcomeSums
 from sptmle.hal.memory import require_memory
 from sptmle.hal.path import Paths
-from sptmle.hal.terms import Model, simplest_model, whole_numbers
+from sptmle.hal.terms import LassoModel, simplest_model, whole_numbers
 
 # How far a score may be from its optimal value, relative to lambda.
 FOLD_TOLERANCE, FINAL_TOLERANCE = 1e-4, 1e-9
@@ -50,7 +50,7 @@ class TrainingData:
         trains, tests = zip((np.arange(len(y)), place[:0]), *_usable(splits, weights), strict=True)
         self._folds = range(1, len(trains))
         weight, total = _row_sums(trains + tests, place, weights, y, self._basis.codes.shape[1])
-        training = Response(binomial, weight[: len(trains)], total[: len(trains)])
+        training = OutcomeSums(binomial, weight[: len(trains)], total[: len(trains)])
         held_out = _held_out(weight[len(trains) :], total[len(trains) :])
         self._paths = Paths(self._basis, training, held_out, threads)
         self.largest_penalty = self._paths.largest_penalty(0)
@@ -67,7 +67,7 @@ class TrainingData:
         """In the outcome's own units."""
         return (summed + self._tested_squares) * self.scale**2 / (self._tested_weight or np.nan)
 
-    def models(self, penalties: np.ndarray) -> Iterator[Model]:
+    def models(self, penalties: np.ndarray) -> Iterator[LassoModel]:
         """The exact fit on all rows at each of some decreasing penalties."""
         paths, reached = self._paths, self.largest_penalty
         hashes = paths.term_sums(whole_numbers(len(self._rows), self._basis.codes.shape[1]))
@@ -106,10 +106,10 @@ def _row_sums(
     return weight.reshape(-1, length), total.reshape(-1, length)
 
 
-def _held_out(weight: np.ndarray, total: np.ndarray) -> HeldOut:
+def _held_out(weight: np.ndarray, total: np.ndarray) -> FoldSums:
     cells, length = (weight > 0).ravel().nonzero()[0], weight.shape[1]
     starts = cells.searchsorted(np.arange(0, weight.size + 1, length))
-    return HeldOut(starts, cells % length, weight.take(cells), total.take(cells))
+    return FoldSums(starts, cells % length, weight.take(cells), total.take(cells))
 
 
 def _distinct_rows(X: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

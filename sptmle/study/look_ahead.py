@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from sptmle.study.dgps.base import DGP
 from sptmle.study.dgps.generated import GeneratedDGP
-from sptmle.study.estimators.analysis import Analysis
+from sptmle.study.estimators.analysis import AnalyseEntry
 from sptmle.study.estimators.base import EstimatorEntry
 from sptmle.study.pauses import paused
 from sptmle.study.plugins.function import plugins_in
@@ -35,7 +35,7 @@ def looking_ahead(
 ) -> Iterator[int]:
     """The replicates in turn. The caller runs the estimators on each, in this order."""
     entries = {each.fingerprint: each for each in estimators}.values()
-    analyses = [each for each in entries if isinstance(each, Analysis)]
+    analyses = [each for each in entries if isinstance(each, AnalyseEntry)]
     functions = plugins_in(dgp, *entries)
     in_r = [function for function in functions if isinstance(function, RFunction)]
     if not isinstance(dgp, GeneratedDGP) or (len(analyses), len(in_r)) != (

@@ -13,7 +13,7 @@ from sklearn.svm import LinearSVC
 import sptmle
 from sptmle.analysis.arguments.sizing import choose_sizing
 from sptmle.cli.main import main
-from sptmle.estimators.fits import NuisanceFits
+from sptmle.estimators.fitting.fits import NuisanceFits
 from sptmle.estimators.records import Sample
 from sptmle.estimators.run import run_estimator
 from sptmle.study.config import load_study

@@ -14,7 +14,7 @@ from sptmle.analysis.findings import Finding
 from sptmle.analysis.review import e_values as sensitivity
 from sptmle.analysis.review.overlap import Overlap
 from sptmle.estimators.estimands import DEFINITIONS
-from sptmle.estimators.propensity import Propensity
+from sptmle.estimators.fitting.propensity import Propensity
 from sptmle.estimators.records import Estimate, Sample
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -3,11 +3,11 @@ import pytest
 from scipy.special import expit
 
 from sptmle.estimators.estimands import DEFINITIONS
-from sptmle.estimators.fits import NuisanceFits
-from sptmle.estimators.problem import Problem
+from sptmle.estimators.fitting.fits import NuisanceFits
 from sptmle.estimators.records import Sample
 from sptmle.estimators.run import find_effect, run_estimator
 from sptmle.estimators.settings import Settings
+from sptmle.estimators.targeting.problem import Problem
 
 
 @pytest.fixture(scope="session")

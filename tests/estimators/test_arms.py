@@ -9,9 +9,9 @@ from scipy import stats
 from scipy.special import expit, softmax
 
 from sptmle import InputError
-from sptmle.estimators import joint
 from sptmle.estimators.estimands import DEFINITIONS
-from sptmle.estimators.fits import NuisanceFits
+from sptmle.estimators.fitting.fits import NuisanceFits
+from sptmle.estimators.inference import joint
 from sptmle.estimators.records import Sample
 from sptmle.estimators.run import find_effect, infer
 from sptmle.estimators.settings import Settings

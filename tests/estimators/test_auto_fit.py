@@ -11,7 +11,7 @@ from sklearn.linear_model import LogisticRegression
 from sptmle.estimators.auto import bundles
 from sptmle.estimators.auto.covariates import Covariates, canonical_order
 from sptmle.estimators.auto.members import RICHEST, fit_members
-from sptmle.estimators.auto.ridge import Ridge, Rows
+from sptmle.estimators.auto.ridge import FittedRows, Ridge
 from sptmle.estimators.auto.smoother import Smoother, held_out_means
 from sptmle.estimators.auto.stack import PILOT_ROWS, fit_stack, simplex_weights
 
@@ -21,7 +21,7 @@ def small_fit(binary=False, units=None, n=40):
     covariates, arm = Covariates.of(rng.normal(size=(n, 3))), rng.integers(2, size=n)
     signal = covariates.scaled @ [1, 0.5, 0] + arm
     y = 1.0 * (rng.random(n) < expit(signal)) if binary else signal + rng.normal(size=n)
-    rows = Rows(np.arange(n), arm, y, rng.uniform(0.5, 1.5, n), units)
+    rows = FittedRows(np.arange(n), arm, y, rng.uniform(0.5, 1.5, n), units)
     fit = Ridge(rows, binary).plus(
         intercepts=bundles.intercepts(True), lines=bundles.lines(covariates, bundles.SHARED, 1)
     )
@@ -107,7 +107,7 @@ def test_the_stacks_weights_are_the_best_on_the_simplex():
 
 def members_for(W, y):
     n = len(y)
-    rows = Rows(np.arange(n), np.zeros(n, int), y, np.ones(n), None)
+    rows = FittedRows(np.arange(n), np.zeros(n, int), y, np.ones(n), None)
     return fit_members(Covariates.of(W), rows, binary=False)
 
 

@@ -10,9 +10,9 @@ from scipy.special import expit, logit
 from sklearn.neighbors import KNeighborsRegressor
 
 from sptmle import EstimationError, InputError
+from sptmle.estimators.fitting.tasks import Response
 from sptmle.estimators.learners.cross_fitted import fold_numbers
 from sptmle.estimators.records import Sample
-from sptmle.estimators.tasks import Response
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 GLM = {"outcome_model": "glm", "propensity": "glm"}

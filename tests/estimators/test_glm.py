@@ -3,7 +3,7 @@ import pytest
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
-from sptmle.estimators.glm import least_squares, logistic
+from sptmle.estimators.fitting.glm import least_squares, logistic
 
 # scikit-learn 1.10 deprecates the only way to switch the penalty off that 1.7 has too.
 pytestmark = pytest.mark.filterwarnings("error", "ignore:'C' was deprecated")

@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 
 from sptmle.estimators.auto.covariates import Covariates
 from sptmle.estimators.auto.members import linear_fit
-from sptmle.estimators.auto.ridge import Rows
+from sptmle.estimators.auto.ridge import FittedRows
 from sptmle.estimators.auto.weights import by_precision
 from sptmle.estimators.records import Sample
 from sptmle.estimators.variances.risks import Region
@@ -26,7 +26,9 @@ def test_the_default_interval_is_the_jackknife_of_explicit_refits(run, solve):
     W, A = rng.normal(size=(n, 2)), np.arange(n) % 2
     Y = W[:, 0] + A * (1 + W[:, 1]) + rng.normal(size=n)
     sample = Sample(W, 1.0 * A, Y, False)
-    tuned = linear_fit(Covariates.of(W), Rows(np.arange(n), A, Y, np.ones(n), None), False).tune(10)
+    tuned = linear_fit(
+        Covariates.of(W), FittedRows(np.arange(n), A, Y, np.ones(n), None), False
+    ).tune(10)
     g = solve(sample, "tilted_tmle", **DEFAULT).propensity.of_arm
 
     Z = (W - W.mean(axis=0)) / W.std(axis=0)
@@ -161,7 +163,7 @@ def test_the_standard_error_is_the_designs_own(run, method, settings, design):
 
 def test_noisy_rows_count_less_only_where_the_noise_follows_the_mean():
     rng, means = np.random.default_rng(0), np.linspace(1, 5, 500)
-    rows = Rows(np.arange(500), np.zeros(500, int), rng.normal(means), np.ones(500), None)
+    rows = FittedRows(np.arange(500), np.zeros(500, int), rng.normal(means), np.ones(500), None)
     assert by_precision(rows, means) is rows
     skewed = rng.lognormal(size=500)
     flat = replace(rows, y=skewed)

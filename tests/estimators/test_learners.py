@@ -14,15 +14,15 @@ from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 from sklearn.svm import LinearSVC
 
 from sptmle import EstimationError, InputError
-from sptmle.estimators.cache import Cache, Ledger
 from sptmle.estimators.estimands import DEFINITIONS
-from sptmle.estimators.fits import NuisanceFits
+from sptmle.estimators.fitting.cache import Cache, Ledger
+from sptmle.estimators.fitting.fits import NuisanceFits
+from sptmle.estimators.fitting.tasks import Response
 from sptmle.estimators.learners.cross_fitted import fold_numbers
 from sptmle.estimators.learners.stack import simplex_weights
 from sptmle.estimators.records import Sample
 from sptmle.estimators.run import run_estimator
 from sptmle.estimators.settings import METHODS, Settings
-from sptmle.estimators.tasks import Response
 from sptmle.study.estimators.plugin import Replicate
 
 ESTIMANDS = [name for name, estimand in DEFINITIONS.items() if not estimand.is_time]
@@ -164,7 +164,7 @@ def test_estimands_share_fits_and_get_the_numbers_that_they_would_alone(simulate
 
 def test_a_shared_value_is_charged_once_to_each_user(monkeypatch):
     clock = [0.0]
-    monkeypatch.setattr("sptmle.estimators.cache.perf_counter", lambda: clock[0])
+    monkeypatch.setattr("sptmle.estimators.fitting.cache.perf_counter", lambda: clock[0])
     cache = Cache(Ledger())
 
     def work(name, seconds, *needs):

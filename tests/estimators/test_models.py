@@ -16,7 +16,7 @@ from sklearn.preprocessing import StandardScaler
 
 from sptmle import InputError
 from sptmle.estimators.estimands import DEFINITIONS
-from sptmle.estimators.fits import NuisanceFits
+from sptmle.estimators.fitting.fits import NuisanceFits
 from sptmle.estimators.records import Sample
 from sptmle.estimators.run import find_effect, infer, run_estimator
 from sptmle.estimators.settings import Settings

@@ -8,11 +8,11 @@ from scipy import stats
 
 from sptmle import EstimationError
 from sptmle.estimators.estimands import DEFINITIONS
-from sptmle.estimators.fits import NuisanceFits
-from sptmle.estimators.problem import Problem
+from sptmle.estimators.fitting.fits import NuisanceFits
 from sptmle.estimators.records import Sample
 from sptmle.estimators.run import run_estimator
 from sptmle.estimators.settings import Settings
+from sptmle.estimators.targeting.problem import Problem
 
 ESTIMANDS = [name for name, estimand in DEFINITIONS.items() if not estimand.is_time]
 pytestmark = pytest.mark.filterwarnings("error")

@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 from sptmle.errors import EstimationError
-from sptmle.estimators.design import Design
+from sptmle.estimators.data.design import Design
+from sptmle.estimators.data.strata import Blocking
 from sptmle.estimators.records import Sample
-from sptmle.estimators.strata import Blocking
 
 
 def nhanes(reference, which="whole"):

@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from sptmle import EstimationError, InputError
 from sptmle.estimators.estimands import DEFINITIONS
-from sptmle.estimators.fits import NuisanceFits
+from sptmle.estimators.fitting.fits import NuisanceFits
 from sptmle.estimators.records import Sample
 from sptmle.estimators.run import find_effect, infer
 from sptmle.estimators.settings import Settings

@@ -12,7 +12,7 @@ from scipy.special import expit
 from sklearn.linear_model import Ridge
 from sklearn.preprocessing import PolynomialFeatures
 
-from sptmle.estimators.fits import NuisanceFits
+from sptmle.estimators.fitting.fits import NuisanceFits
 from sptmle.estimators.learners.main_terms import MainTerms
 from sptmle.estimators.methods.weighted_tmle import WeightedTMLE
 from sptmle.estimators.records import Sample

@@ -12,7 +12,7 @@ from matplotlib.image import imread
 from sptmle.reporting.figures import printed, sheets, slices
 from sptmle.reporting.figures.axes import design_axis, linear_axis, log_axis
 from sptmle.reporting.figures.drawing import Label, Lines, Markers
-from sptmle.reporting.figures.strips import Layout, key_to_panels
+from sptmle.reporting.figures.strips import FigureLayout, key_to_panels
 from sptmle.reporting.figures.styles import style
 from sptmle.reporting.measures.performance import FIGURE_MEASURES, MEASURES
 from sptmle.reporting.page.report import write_report
@@ -33,12 +33,15 @@ def summarised(results):
 
 def strips_of(results):
     rows, study = summarised(results)
-    layout = Layout(study, sheets.WIDTH, printed.legible)
+    layout = FigureLayout(study, sheets.WIDTH, printed.legible)
     return layout.strips(slices.main_slices(rows, study), study.chosen_measures or FIGURE_MEASURES)
 
 
 def first_sheet(results):
-    strips, layout = strips_of(results), Layout(read_study_record(results), 504, printed.legible)
+    strips, layout = (
+        strips_of(results),
+        FigureLayout(read_study_record(results), 504, printed.legible),
+    )
     return sheets.sheet(sheets.paginate(strips, layout)[:1], layout)
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from sptmle.sweep.run.workers import JobError
 from sptmle.sweep.slurm import decisions
-from sptmle.sweep.slurm.queue import Entry, Queue
+from sptmle.sweep.slurm.queue import Queue, QueuedJob
 from sptmle.sweep.slurm.record import Record
 from sptmle.sweep.slurm.request import Request
 from sptmle.sweep.slurm.submitter import Submitter
@@ -44,7 +44,7 @@ class Touches:
 
     def add(self, count, partition=None, *options):
         request, first = Request("test", partition, None, 7, 2000, options), len(self.queue.entries)
-        self.queue.entries |= {first + number: Entry(request) for number in range(count)}
+        self.queue.entries |= {first + number: QueuedJob(request) for number in range(count)}
 
     def run_until(self, condition):
         self.folder.wait_until(lambda: self.outcomes.extend(self.queue.advance()) or condition())

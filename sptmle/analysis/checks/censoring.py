@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sptmle.analysis.checks.evidence import Evidence, Finding
+from sptmle.analysis.checks.evidence import Evidence, Suspicion
 from sptmle.analysis.checks.later_measurements import later_finding
 from sptmle.tables import Column
 from sptmle.tables.columns.cells import words_of
@@ -29,7 +29,7 @@ _LEAST_TIMES = 8
 _MOST_ENDINGS = 4
 
 
-def censored_times(evidence: Evidence) -> Iterator[Finding]:
+def censored_times(evidence: Evidence) -> Iterator[Suspicion]:
     table = evidence.table
     name = str(table.roles.outcome)
     if table.sample.times is not None:
@@ -61,7 +61,7 @@ def censored_times(evidence: Evidence) -> Iterator[Finding]:
         if table.event is None:
             harm = "A time that was cut short counts as if the event had happened then"
         flags = f"{flag('--outcome', [ending.name])} {flag('--time', [time.name])}"
-        yield Finding(
+        yield Suspicion(
             f"{quoted(time.name)} and {quoted(ending.name)} look like censored times: how long "
             f"each row was followed, and how that ended. {harm}, which can make or hide an effect. "
             f"To compare the risks by some time, give {flags} --horizon TIME "
@@ -70,7 +70,7 @@ def censored_times(evidence: Evidence) -> Iterator[Finding]:
         )
 
 
-def _other_follow_up(evidence: Evidence) -> Iterator[Finding]:
+def _other_follow_up(evidence: Evidence) -> Iterator[Suspicion]:
     """A second time and its ending among the covariates, such as those of a relapse."""
     table = evidence.table
     observed = {x.name: x for x in table.observed if evidence.has_no_role(x.name)}

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import fdtrc
 
-from sptmle.analysis.checks.evidence import Evidence, Finding
+from sptmle.analysis.checks.evidence import Evidence, Suspicion
 from sptmle.analysis.checks.least_squares import residuals, standardised, within
 from sptmle.groups import crossed
 from sptmle.tables import Column
@@ -20,7 +20,7 @@ _STRATUM_NAME = re.compile(r"strat(?!eg)|stra?$", re.IGNORECASE)
 _FEW_LABELS, _MANY_STRATA = 10, 5
 
 
-def confounding_cluster(evidence: Evidence) -> Iterator[Finding]:
+def confounding_cluster(evidence: Evidence) -> Iterator[Suspicion]:
     """A cluster widens the interval. Only as a covariate does it remove a bias."""
     table, sample = evidence.table, evidence.table.sample
     name = str(table.roles.cluster)
@@ -42,7 +42,7 @@ def confounding_cluster(evidence: Evidence) -> Iterator[Finding]:
     moves = np.abs(after - before) > np.sqrt(left / spare / fits_inside[:-1])
     if outcomes_differ and (arms_differ & moves).any():
         covariates = setting("covariates", [*table.covariate_columns, name])
-        yield Finding(
+        yield Suspicion(
             f"The cluster {quoted(name)} predicts both the treatment and the outcome, and "
             "comparing rows within clusters gives another answer. Naming it as the cluster widens "
             f"the interval, but removes no bias. To adjust for it as well, give {covariates}."
@@ -56,7 +56,7 @@ def _effects(arms_and_outcome: np.ndarray) -> tuple[np.ndarray, float]:
     return slopes, float(((outcome - arms @ slopes) ** 2).sum())
 
 
-def clusters_within_strata(evidence: Evidence) -> Iterator[Finding]:
+def clusters_within_strata(evidence: Evidence) -> Iterator[Suspicion]:
     table, clusters = evidence.table, evidence.table.sample.clusters
     if clusters is None or table.strata_columns:
         return
@@ -67,7 +67,7 @@ def clusters_within_strata(evidence: Evidence) -> Iterator[Finding]:
     candidates = [x.name for x in columns if _restarts_numbering(x, clusters)]
     if candidates:
         name = max(candidates, key=lambda x: bool(_STRATUM_NAME.search(x)))
-        yield Finding(
+        yield Suspicion(
             f"The clusters of {quoted(table.roles.cluster)} seem to be numbered within "
             f"{quoted(name)}. As it is, all that share a number are merged, which leaves "
             f"{clusters.max() + 1:,} and makes the interval unreliable. If they are different "

@@ -6,7 +6,7 @@ from math import prod
 
 import numpy as np
 
-from sptmle.analysis.checks.evidence import Evidence, Finding
+from sptmle.analysis.checks.evidence import Evidence, Suspicion
 from sptmle.groups import crossed
 from sptmle.tables.columns.cells import words_of
 from sptmle.tables.columns.identifiers import are_whole
@@ -20,7 +20,7 @@ _MOST_COLUMNS = 12
 _FILLED, _FILLED_IF_NAMED = 0.75, 0.1
 
 
-def table_of_counts(evidence: Evidence) -> Iterator[Finding]:
+def table_of_counts(evidence: Evidence) -> Iterator[Suspicion]:
     roles, rows = evidence.table.roles, len(evidence.table.rows)
     if roles.counts is not None or len(evidence.names) > _MOST_COLUMNS:
         return
@@ -41,7 +41,7 @@ def table_of_counts(evidence: Evidence) -> Iterator[Finding]:
         if (np.diff(counts) == 1).all() or crossed(*(x.values for x in others)).max() + 1 < rows:
             continue
         instead = " in place of --weights" if column.name == roles.weights else ""
-        yield Finding(
+        yield Suspicion(
             f"The data look like a table of counts: each combination of the other columns comes "
             f"once, and {quoted(column.name)} adds up to {counts.sum():,.0f}. As it is, they count "
             f"as {rows:,} people. If {quoted(column.name)} says how many people each row stands "

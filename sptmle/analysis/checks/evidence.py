@@ -15,7 +15,7 @@ from sptmle.tables.columns.missing_codes import MissingCodes
 from sptmle.tables.columns.reader import ColumnReader
 
 
-class Finding(NamedTuple):
+class Suspicion(NamedTuple):
     warning: str
     # The covariates that it accounts for, of which the search for leakage need say no more.
     columns: tuple[str, ...] = ()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from sptmle.analysis.checks.evidence import Evidence, Finding
+from sptmle.analysis.checks.evidence import Evidence, Suspicion
 from sptmle.analysis.checks.least_squares import standardised, within
 from sptmle.tables import Table
 from sptmle.tables.columns.cells import words_of
@@ -42,7 +42,7 @@ class _Timing(NamedTuple):
         return self.scale == other.scale and self.when > other.when and not wraps
 
 
-def later_measurements(evidence: Evidence) -> Iterator[Finding]:
+def later_measurements(evidence: Evidence) -> Iterator[Suspicion]:
     table = evidence.table
     timings = {name: _timing(name) for name in evidence.names}
     outcome, imbalance = timings[str(table.roles.outcome)], _imbalance(table)
@@ -57,16 +57,16 @@ def later_measurements(evidence: Evidence) -> Iterator[Finding]:
     limit = -ndtri(_LEVEL / 2 / max(table.sample.W.shape[1], 1) / (len(table.arms) - 1))
     unbalanced = [name for name, z in imbalance.items() if z > limit and name not in later]
     if unbalanced and table.sample.randomized:
-        yield Finding(
+        yield Suspicion(
             f"The arms differ in {listed(map(quoted, unbalanced))} by more than randomization "
             "allows. Check the assignment, and give its strata if it had any. If the treatment "
             f"caused the difference, {leave_out(*table.excluded, *unbalanced)}."
         )
 
 
-def later_finding(table: Table, names: list[str]) -> Finding:
+def later_finding(table: Table, names: list[str]) -> Suspicion:
     subject = "Covariate {} seems" if len(names) == 1 else "Covariates {} seem"
-    return Finding(
+    return Suspicion(
         f"{subject.format(listed(map(quoted, names)))} to have been measured after the treatment "
         "began. Adjusting for what the treatment may have changed hides its effect. If so, "
         f"{leave_out(*table.excluded, *names)}.",

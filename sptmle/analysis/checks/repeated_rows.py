@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sptmle.analysis.checks.evidence import Evidence, Finding
+from sptmle.analysis.checks.evidence import Evidence, Suspicion
 from sptmle.groups import crossed
 from sptmle.tables import Column
 from sptmle.tables.columns.identifiers import are_whole, has_group_name, has_id_name
@@ -20,7 +20,7 @@ _DESIGN_EFFECT = 1.5
 _SURE, _SURE_OF_AN_ID = 3.5, 3
 
 
-def repeated_rows(evidence: Evidence) -> Iterator[Finding]:
+def repeated_rows(evidence: Evidence) -> Iterator[Suspicion]:
     table = evidence.table
     if table.roles.counts is not None or evidence.known.sum() < 2 * _LEAST_GROUPS:
         return
@@ -36,7 +36,7 @@ def repeated_rows(evidence: Evidence) -> Iterator[Finding]:
         harm = "the interval and the p-value are wrong"
         if effect > _DESIGN_EFFECT:
             harm = f"the interval is about {effect**0.5:.1f} times too narrow"
-        yield Finding(
+        yield Suspicion(
             f"{quoted(name)} has {distinct:,} different values in {len(table.rows):,} rows, and "
             "rows that share one are alike. If they are repeated rows of one person or group, "
             f"they are not independent, and {harm}. Give {setting('cluster', name)}."

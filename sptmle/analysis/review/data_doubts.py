@@ -6,9 +6,9 @@ import numpy as np
 
 from sptmle.analysis.review.endings import endings
 from sptmle.analysis.review.overlap import Overlap
-from sptmle.estimators.design import Design
+from sptmle.estimators.data.design import Design
 from sptmle.estimators.estimands import Estimand
-from sptmle.estimators.propensity import Propensity
+from sptmle.estimators.fitting.propensity import Propensity
 from sptmle.tables import Table
 from sptmle.tables.wording import counted, option, quoted, setting
 

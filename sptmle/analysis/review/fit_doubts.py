@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from sptmle.analysis.compare import Effects
 from sptmle.analysis.findings import Comparison, Finding
-from sptmle.estimators.effects import Effect
+from sptmle.estimators.inference.effects import Effect
 from sptmle.estimators.learners.scikit import Scikit
 from sptmle.tables import Table
 from sptmle.tables.wording import quoted

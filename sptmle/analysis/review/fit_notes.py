@@ -7,10 +7,10 @@ import numpy as np
 
 from sptmle.analysis.findings import Procedure
 from sptmle.analysis.review.endings import endings
-from sptmle.estimators.effects import Effect
+from sptmle.estimators.fitting.models import Model
+from sptmle.estimators.fitting.propensity import fit_observation, treatment_tasks
+from sptmle.estimators.inference.effects import Effect
 from sptmle.estimators.learners.base import Fit, Given, Learner, Parametric
-from sptmle.estimators.models import Model
-from sptmle.estimators.propensity import fit_observation, treatment_tasks
 from sptmle.estimators.settings import Settings
 from sptmle.estimators.variances.risks import ScoredForRisks
 from sptmle.tables import Table

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sptmle.estimators.data.scaled import ScaledSample
 from sptmle.estimators.estimands import Estimand, Means
-from sptmle.estimators.propensity import Propensity
+from sptmle.estimators.fitting.propensity import Propensity
 from sptmle.estimators.records import Sample
-from sptmle.estimators.scaled import ScaledSample
-from sptmle.estimators.weighting import Weighting
+from sptmle.estimators.targeting.weighting import Weighting
 
 _BINS = 40
 

@@ -7,7 +7,7 @@ import numpy as np
 from sptmle.estimators.auto import bundles
 from sptmle.estimators.auto.bundles import CONTRAST, IN_ARM, SHARED, Kernel
 from sptmle.estimators.auto.covariates import Covariates
-from sptmle.estimators.auto.ridge import Ridge, Rows
+from sptmle.estimators.auto.ridge import FittedRows, Ridge
 from sptmle.estimators.auto.search import TERMS, with_terms
 from sptmle.estimators.auto.terms import ARM, Dictionary, Term
 
@@ -31,7 +31,7 @@ class Member:
     is_bent: bool = False
 
 
-def fit_members(covariates: Covariates, rows: Rows, binary: bool) -> dict[str, Member]:
+def fit_members(covariates: Covariates, rows: FittedRows, binary: bool) -> dict[str, Member]:
     linear = linear_fit(covariates, rows, binary).tune(10)
     members = {"linear": Member([linear])}
     if not covariates.size or len(rows) < _ROWS_FOR_CURVES or not np.ptp(rows.y):
@@ -57,7 +57,7 @@ def fit_members(covariates: Covariates, rows: Rows, binary: bool) -> dict[str, M
     return members | {RICHEST: Member([full], terms)}
 
 
-def refit(name: str, member: Member, covariates: Covariates, rows: Rows) -> Member:
+def refit(name: str, member: Member, covariates: Covariates, rows: FittedRows) -> Member:
     """A member that was designed on a pilot sample, fitted to all rows."""
     fits = []
     for arm, pilot in enumerate(member.fits):
@@ -73,12 +73,12 @@ def refit(name: str, member: Member, covariates: Covariates, rows: Rows) -> Memb
     return Member([fit], terms)
 
 
-def _dictionary(covariates: Covariates, rows: Rows) -> Dictionary:
+def _dictionary(covariates: Covariates, rows: FittedRows) -> Dictionary:
     bins = int(np.clip(len(rows) // 8, 128, 2048))
     return Dictionary(covariates, rows, bins if covariates.size < 30 else bins // 4)
 
 
-def linear_fit(covariates: Covariates, rows: Rows, binary: bool) -> Ridge:
+def linear_fit(covariates: Covariates, rows: FittedRows, binary: bool) -> Ridge:
     has_arms = rows.arm.min() < rows.arm.max()
     fit = Ridge(rows, binary).plus(
         intercepts=bundles.intercepts(has_arms),
@@ -89,7 +89,7 @@ def linear_fit(covariates: Covariates, rows: Rows, binary: bool) -> Ridge:
     )
 
 
-def _bent(covariates: Covariates, rows: Rows) -> Ridge:
+def _bent(covariates: Covariates, rows: FittedRows) -> Ridge:
     return linear_fit(covariates, rows, binary=False).tune(14, bend=True)
 
 

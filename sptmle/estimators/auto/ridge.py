@@ -25,7 +25,7 @@ _LONGEST_BEND = 0.4
 
 
 @dataclass(frozen=True)
-class Rows:
+class FittedRows:
     """The rows that a regression is fitted to."""
 
     # Their places among the covariates.
@@ -36,9 +36,11 @@ class Rows:
     # Rows that are held out together, numbered from 0, or None.
     units: np.ndarray | None
 
-    def only(self, keep: np.ndarray) -> "Rows":
+    def only(self, keep: np.ndarray) -> "FittedRows":
         units = None if self.units is None else np.unique(self.units[keep], return_inverse=True)[1]
-        return Rows(self.places[keep], self.arm[keep], self.y[keep], self.weights[keep], units)
+        return FittedRows(
+            self.places[keep], self.arm[keep], self.y[keep], self.weights[keep], units
+        )
 
     def __len__(self) -> int:
         return len(self.y)
@@ -58,7 +60,7 @@ class Ridge:
     determined: dict[str, np.ndarray]
     log_evidence: float
 
-    def __init__(self, rows: Rows, binary: bool) -> None:
+    def __init__(self, rows: FittedRows, binary: bool) -> None:
         self.rows, self.binary = rows, binary
         self.link: Link = Logistic() if binary else Bent()
         self.bundles: dict[str, Bundle] = {}

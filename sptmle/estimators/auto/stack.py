@@ -7,7 +7,7 @@ from scipy.optimize import nnls
 
 from sptmle.estimators.auto.covariates import Covariates, canonical_order, evenly_spaced
 from sptmle.estimators.auto.members import RICHEST, Member, fit_members, refit
-from sptmle.estimators.auto.ridge import Rows
+from sptmle.estimators.auto.ridge import FittedRows
 from sptmle.estimators.auto.smoother import Smoother, held_out_means
 from sptmle.estimators.auto.weights import by_information, by_precision
 
@@ -64,7 +64,7 @@ def fit_stack(
     order, columns = canonical_order(W, weights, np.abs(y - 0.5).round(9), arm, y)
     covariates, n = Covariates.of(W[order][:, columns]), len(y)
     units = None if units is None else units[order]
-    rows = Rows(np.arange(n), arm[order].astype(int), y[order], weights[order], units)
+    rows = FittedRows(np.arange(n), arm[order].astype(int), y[order], weights[order], units)
     rows = by_information(covariates, rows.only(rows.weights > 0), binary)
 
     pilot = _pilot(rows, binary)
@@ -98,7 +98,9 @@ def fit_stack(
     )
 
 
-def _blended(members: dict[str, Member], rows: Rows, count: int) -> tuple[np.ndarray, np.ndarray]:
+def _blended(
+    members: dict[str, Member], rows: FittedRows, count: int
+) -> tuple[np.ndarray, np.ndarray]:
     """The members' weights, and the held-out means of their average."""
     held_out = np.zeros((len(members), count))
     for values, member in zip(held_out, members.values(), strict=True):
@@ -118,7 +120,7 @@ def _error(member: Member) -> float:
     return sum(fit.rows.weights @ (fit.rows.y - held_out_means(fit)) ** 2 for fit in member.fits)
 
 
-def _pilot(rows: Rows, binary: bool) -> Rows:
+def _pilot(rows: FittedRows, binary: bool) -> FittedRows:
     """Equal numbers from each arm and, of a binary y, each value, as far as they go.
 
     So a rare class is seen in full. Only a logistic regression's intercepts are changed by that.

@@ -11,7 +11,7 @@ from scipy.sparse import csc_array
 from sptmle.estimators.auto.bundles import CONTRAST, Bundle
 from sptmle.estimators.auto.covariates import Covariates
 from sptmle.estimators.auto.parts import in_parts
-from sptmle.estimators.auto.ridge import Rows
+from sptmle.estimators.auto.ridge import FittedRows
 
 # The column number of the treatment.
 ARM = -1
@@ -72,7 +72,7 @@ def _products(terms: Sequence[Term], X: np.ndarray) -> np.ndarray:
 class Dictionary:
     """All terms on some rows. Columns are binned, so that one pass scores every knot."""
 
-    def __init__(self, covariates: Covariates, rows: Rows, bins: int) -> None:
+    def __init__(self, covariates: Covariates, rows: FittedRows, bins: int) -> None:
         self.covariates = covariates
         # The treatment comes last, where ARM finds it.
         self._X = np.asfortranarray(np.c_[covariates.scaled[rows.places], rows.arm - 0.5])

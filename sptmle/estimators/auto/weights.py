@@ -6,7 +6,7 @@ import numpy as np
 
 from sptmle.estimators.auto.covariates import Covariates
 from sptmle.estimators.auto.members import linear_fit
-from sptmle.estimators.auto.ridge import Rows
+from sptmle.estimators.auto.ridge import FittedRows
 
 # A trend in the noise is ignored within this many standard errors, and shrunk beyond.
 _CLEAR_TREND = 2
@@ -17,7 +17,7 @@ _LEAST_SIGNAL = 0.05
 _TREND_STEPS = 20
 
 
-def by_information(covariates: Covariates, rows: Rows, binary: bool) -> Rows:
+def by_information(covariates: Covariates, rows: FittedRows, binary: bool) -> FittedRows:
     """Unequal weights add up to Kish's effective size, and the rows of a unit to fewer still.
 
     Repeated measures would otherwise pass for precise ones, and be fitted exactly.
@@ -28,7 +28,7 @@ def by_information(covariates: Covariates, rows: Rows, binary: bool) -> Rows:
     return replace(rows, weights=rows.weights / _design_effect(covariates, rows, binary))
 
 
-def _design_effect(covariates: Covariates, rows: Rows, binary: bool) -> float:
+def _design_effect(covariates: Covariates, rows: FittedRows, binary: bool) -> float:
     """How many times over the rows of a unit repeat what they say about a covariate's slope."""
     if rows.units is None or not covariates.size:
         return 1.0
@@ -38,7 +38,7 @@ def _design_effect(covariates: Covariates, rows: Rows, binary: bool) -> float:
     return max(float(np.mean(together / np.maximum((scores**2).sum(axis=0), 1e-300))), 1.0)
 
 
-def by_precision(rows: Rows, held_out: np.ndarray) -> Rows:
+def by_precision(rows: FittedRows, held_out: np.ndarray) -> FittedRows:
     """Where the noise clearly grows or falls with the mean, as with costs, noisy rows count less.
 
     The squared held-out residuals get a log-linear trend, by a gamma regression.

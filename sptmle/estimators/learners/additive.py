@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from sptmle.estimators import glm
+from sptmle.estimators.fitting import glm
+from sptmle.estimators.fitting.predictions import Predictions
+from sptmle.estimators.fitting.tasks import Task
 from sptmle.estimators.learners.base import Fit, Learner
-from sptmle.estimators.predictions import Predictions
-from sptmle.estimators.tasks import Task
 
 # Between knots, which are at quantiles. A covariate with fewer than 4 values enters as a line.
 SEGMENTS = 7

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import logit
 
+from sptmle.estimators.fitting.predictions import Predictions
+from sptmle.estimators.fitting.tasks import Task
 from sptmle.estimators.learners.base import Clipped, Fit, Linearised
-from sptmle.estimators.predictions import Predictions
-from sptmle.estimators.tasks import Task
 
 if TYPE_CHECKING:
     from sptmle.estimators.auto.stack import Blend

@@ -6,10 +6,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from sptmle.estimators.data.scaled import ScaledSample
+from sptmle.estimators.fitting.predictions import Predictions
+from sptmle.estimators.fitting.tasks import Task
 from sptmle.estimators.parts import Part
-from sptmle.estimators.predictions import Predictions
-from sptmle.estimators.scaled import ScaledSample
-from sptmle.estimators.tasks import Task
 
 
 class Linearisation(Protocol):

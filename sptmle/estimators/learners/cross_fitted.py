@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sptmle.errors import EstimationError
+from sptmle.estimators.fitting.predictions import Predictions
+from sptmle.estimators.fitting.tasks import Stream, Task
 from sptmle.estimators.learners.base import Fit, HeldOut, Learner
-from sptmle.estimators.predictions import Predictions
-from sptmle.estimators.tasks import Stream, Task
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sptmle.errors import InputError
+from sptmle.estimators.fitting.tasks import Task
 from sptmle.estimators.learners.base import Clipped, Fit, Learner, Parametric
 from sptmle.estimators.learners.main_terms import MainTerms, regression_fit
 from sptmle.estimators.learners.users_object import UsersObject
-from sptmle.estimators.tasks import Task
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sptmle.errors import InputError, require_knot_counts, require_whole
+from sptmle.estimators.fitting.predictions import Predictions
+from sptmle.estimators.fitting.tasks import Task
 from sptmle.estimators.learners.base import Clipped, Fit, WithBasis
-from sptmle.estimators.predictions import Predictions
-from sptmle.estimators.tasks import Task
 
 if TYPE_CHECKING:
-    from sptmle.hal.terms import Model
+    from sptmle.hal.terms import LassoModel
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Hal(WithBasis, Clipped):
         return f"HAL{order} (degree {self.max_degree}, {knots}, {self.folds} folds)"
 
 
-def _evaluated(model: "Model", task: Task) -> tuple[Predictions, np.ndarray | None]:
+def _evaluated(model: "LassoModel", task: Task) -> tuple[Predictions, np.ndarray | None]:
     if not task.is_outcome:
         logits = np.stack([model.linear_predictor(X) for X in task.queries])
         return Predictions.from_logits(logits), None

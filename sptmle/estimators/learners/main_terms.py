@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sptmle.estimators import glm
+from sptmle.estimators.fitting import glm
+from sptmle.estimators.fitting.predictions import Predictions
+from sptmle.estimators.fitting.tasks import Task
 from sptmle.estimators.learners.base import Fit, Parametric
-from sptmle.estimators.predictions import Predictions
-from sptmle.estimators.tasks import Task
 
 
 @dataclass(frozen=True)

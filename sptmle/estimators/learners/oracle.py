@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from sptmle.errors import InputError
+from sptmle.estimators.fitting.tasks import Task
 from sptmle.estimators.learners.base import Fit, Given
 from sptmle.estimators.learners.supplied import given_fit
-from sptmle.estimators.tasks import Task
 
 
 @dataclass(frozen=True)

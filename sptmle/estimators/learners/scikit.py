@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from sptmle.errors import InputError
+from sptmle.estimators.fitting.predictions import Predictions
+from sptmle.estimators.fitting.tasks import Task
 from sptmle.estimators.learners.base import Fit, Learner
 from sptmle.estimators.learners.cross_fitted import CrossFitted, held_out
 from sptmle.estimators.learners.users_object import UsersObject
-from sptmle.estimators.predictions import Predictions
-from sptmle.estimators.tasks import Task
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sptmle.errors import InputError
+from sptmle.estimators.fitting.predictions import Predictions
+from sptmle.estimators.fitting.tasks import Task
 from sptmle.estimators.learners.base import Fit, HeldOut, Learner
 from sptmle.estimators.learners.hal import Hal
 from sptmle.estimators.learners.main_terms import MainTerms
-from sptmle.estimators.predictions import Predictions
-from sptmle.estimators.tasks import Task
 
 FOLDS = 5
 

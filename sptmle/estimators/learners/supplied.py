@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sptmle.errors import InputError
+from sptmle.estimators.fitting.predictions import Predictions
+from sptmle.estimators.fitting.tasks import Task
 from sptmle.estimators.learners.base import Clipped, Fit, Given
 from sptmle.estimators.learners.users_object import UsersObject
-from sptmle.estimators.predictions import Predictions
-from sptmle.estimators.tasks import Task
 
 
 @dataclass(frozen=True)

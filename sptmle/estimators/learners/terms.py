@@ -7,9 +7,9 @@ from typing import Protocol
 import numpy as np
 
 from sptmle.errors import EstimationError, InputError, suggest
+from sptmle.estimators.fitting.tasks import Response, Task
 from sptmle.estimators.learners.base import Fit, Parametric
 from sptmle.estimators.learners.main_terms import MainTerms, regression_fit
-from sptmle.estimators.tasks import Response, Task
 
 # What a term calls the arm.
 ARM = "A"

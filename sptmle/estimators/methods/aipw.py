@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sptmle.estimators.methods.base import Method, Solution, efficient_solution
-from sptmle.estimators.problem import Problem
+from sptmle.estimators.targeting.problem import Problem
 
 
 @dataclass(frozen=True)

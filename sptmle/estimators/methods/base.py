@@ -11,15 +11,15 @@ import numpy as np
 
 from sptmle.errors import InputError
 from sptmle.estimators.estimands import Estimand
-from sptmle.estimators.influence import Influence
+from sptmle.estimators.fitting.outcome import OutcomeFit
+from sptmle.estimators.fitting.predictions import Predictions
+from sptmle.estimators.fitting.propensity import Propensity
 from sptmle.estimators.learners.base import Learner, WithBasis
-from sptmle.estimators.outcome import OutcomeFit
 from sptmle.estimators.parts import Part
-from sptmle.estimators.predictions import Predictions
-from sptmle.estimators.problem import Problem, Update
-from sptmle.estimators.propensity import Propensity
 from sptmle.estimators.records import Sample
-from sptmle.estimators.scores import Progress, Scores
+from sptmle.estimators.targeting.influence import Influence
+from sptmle.estimators.targeting.problem import Problem, Update
+from sptmle.estimators.targeting.scores import Progress, Scores
 
 UNTARGETED = Progress()
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sptmle.estimators.fitting.propensity import LEAST_BOUND, Propensity
 from sptmle.estimators.methods.base import Method, Solution
 from sptmle.estimators.methods.ipw import IPW, weighted_means
-from sptmle.estimators.problem import Problem
-from sptmle.estimators.propensity import LEAST_BOUND, Propensity
-from sptmle.estimators.weighting import Weighting
+from sptmle.estimators.targeting.problem import Problem
+from sptmle.estimators.targeting.weighting import Weighting
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sptmle.estimators.influence import Influence
+from sptmle.estimators.fitting.predictions import Predictions
 from sptmle.estimators.learners.base import Parametric
 from sptmle.estimators.methods.base import Method, Solution
-from sptmle.estimators.predictions import Predictions
-from sptmle.estimators.problem import Problem
-from sptmle.estimators.refits import through_outcome
+from sptmle.estimators.targeting.influence import Influence
+from sptmle.estimators.targeting.problem import Problem
+from sptmle.estimators.targeting.refits import through_outcome
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from sptmle.estimators.learners.base import Learner
 from sptmle.estimators.learners.hal import Hal
 from sptmle.estimators.methods.base import Solution, TwoArmMethod, efficient_solution
-from sptmle.estimators.problem import Problem
+from sptmle.estimators.targeting.problem import Problem
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
-from sptmle.estimators.influence import Influence
 from sptmle.estimators.methods.base import Method, Solution
-from sptmle.estimators.problem import Problem
-from sptmle.estimators.refits import through_propensity
-from sptmle.estimators.weighting import Weighting
+from sptmle.estimators.targeting.influence import Influence
+from sptmle.estimators.targeting.problem import Problem
+from sptmle.estimators.targeting.refits import through_propensity
+from sptmle.estimators.targeting.weighting import Weighting
 
 
 @dataclass(frozen=True)

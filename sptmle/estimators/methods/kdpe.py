@@ -16,14 +16,14 @@ from scipy.special import logit
 
 from sptmle.errors import InputError, require_between, require_whole
 from sptmle.estimators.estimands import Estimand
-from sptmle.estimators.fits import columns_of
+from sptmle.estimators.fitting.fits import columns_of
+from sptmle.estimators.fitting.predictions import Predictions
+from sptmle.estimators.fitting.tasks import Response
 from sptmle.estimators.methods.base import Solution, TwoArmMethod, efficient_solution
 from sptmle.estimators.methods.kernels import bandwidths, gaussian_kernel, require_rows
-from sptmle.estimators.predictions import Predictions
-from sptmle.estimators.problem import Problem
 from sptmle.estimators.records import Sample
-from sptmle.estimators.scores import Progress
-from sptmle.estimators.tasks import Response
+from sptmle.estimators.targeting.problem import Problem
+from sptmle.estimators.targeting.scores import Progress
 
 MOST_ROWS = 2000
 DENSITY_BOUND = 0.001

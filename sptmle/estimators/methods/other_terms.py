@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from sptmle.estimators.estimands import Estimand
-from sptmle.estimators.influence import Influence
 from sptmle.estimators.methods.base import Method, Solution
-from sptmle.estimators.problem import Problem
 from sptmle.estimators.records import Sample
-from sptmle.estimators.refits import through_outcome, through_propensity
+from sptmle.estimators.targeting.influence import Influence
+from sptmle.estimators.targeting.problem import Problem
+from sptmle.estimators.targeting.refits import through_outcome, through_propensity
 
 
 @dataclass(frozen=True)

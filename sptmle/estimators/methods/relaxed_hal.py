@@ -11,8 +11,8 @@ from sptmle.estimators.methods.base import (
     lack_of_basis,
 )
 from sptmle.estimators.methods.gcomp import GComputation, regression_influence
-from sptmle.estimators.problem import Problem
-from sptmle.estimators.scores import Progress
+from sptmle.estimators.targeting.problem import Problem
+from sptmle.estimators.targeting.scores import Progress
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,8 @@ from dataclasses import dataclass
 from math import inf
 
 from sptmle.errors import require_between, require_choice, require_whole
-from sptmle.estimators import glm
+from sptmle.estimators.fitting import glm
+from sptmle.estimators.fitting.predictions import Predictions
 from sptmle.estimators.learners.base import Learner
 from sptmle.estimators.methods.base import (
     Method,
@@ -22,9 +23,8 @@ from sptmle.estimators.methods.base import (
     lack_of_basis,
     targeted,
 )
-from sptmle.estimators.predictions import Predictions
-from sptmle.estimators.problem import Problem
-from sptmle.estimators.scores import Progress, Scores
+from sptmle.estimators.targeting.problem import Problem
+from sptmle.estimators.targeting.scores import Progress, Scores
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import logit
 
-from sptmle.estimators.influence import Influence
+from sptmle.estimators.fitting.predictions import Predictions
+from sptmle.estimators.fitting.propensity import resolve_bound
 from sptmle.estimators.methods.base import Method, Solution
 from sptmle.estimators.methods.weighted_tmle import WeightedTMLE
-from sptmle.estimators.predictions import Predictions
-from sptmle.estimators.problem import Problem
-from sptmle.estimators.propensity import resolve_bound
+from sptmle.estimators.targeting.influence import Influence
+from sptmle.estimators.targeting.problem import Problem
 
 # A slope is fitted within the arms. Where they hardly overlap it must not be carried far, so
 # the spread within them counts as at least this share of the whole.

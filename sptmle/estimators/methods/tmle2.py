@@ -9,15 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from sptmle.errors import InputError, require_choice
-from sptmle.estimators import glm
 from sptmle.estimators.estimands import Estimand
-from sptmle.estimators.fits import columns_of
+from sptmle.estimators.fitting import glm
+from sptmle.estimators.fitting.fits import columns_of
+from sptmle.estimators.fitting.predictions import Predictions
 from sptmle.estimators.methods.base import Solution, TwoArmMethod, efficient_solution
 from sptmle.estimators.methods.kernels import bandwidths, gaussian_kernel, require_rows
-from sptmle.estimators.predictions import Predictions
-from sptmle.estimators.problem import Problem
 from sptmle.estimators.records import Sample
-from sptmle.estimators.scores import Progress
+from sptmle.estimators.targeting.problem import Problem
+from sptmle.estimators.targeting.scores import Progress
 
 MOST_ROWS = 20_000
 # In more dimensions a row has next to no neighbours in the kernel.

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit, xlogy
 
-from sptmle.estimators import glm
+from sptmle.estimators.fitting import glm
 from sptmle.estimators.methods.base import Solution, TwoArmMethod, efficient_solution
-from sptmle.estimators.problem import Problem
-from sptmle.estimators.scores import Progress
+from sptmle.estimators.targeting.problem import Problem
+from sptmle.estimators.targeting.scores import Progress
 
 
 @dataclass(frozen=True)

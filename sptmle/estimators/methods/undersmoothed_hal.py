@@ -8,14 +8,14 @@ from itertools import chain
 
 import numpy as np
 
+from sptmle.estimators.fitting.predictions import Predictions
+from sptmle.estimators.fitting.tasks import Task
 from sptmle.estimators.learners.base import Fit, Learner
 from sptmle.estimators.learners.hal import Hal
 from sptmle.estimators.methods.base import Solution, TwoArmMethod, efficient_solution
 from sptmle.estimators.methods.hal import HALPlugIn
-from sptmle.estimators.predictions import Predictions
-from sptmle.estimators.problem import Problem
-from sptmle.estimators.scores import Progress, score_tolerances
-from sptmle.estimators.tasks import Task
+from sptmle.estimators.targeting.problem import Problem
+from sptmle.estimators.targeting.scores import Progress, score_tolerances
 
 # Multiples of the cross-validated lambda.
 SHRINKAGE = np.geomspace(1, 1e-3, 20)

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sptmle.estimators.fluctuation import maximize
+from sptmle.estimators.fitting.fluctuation import maximize
+from sptmle.estimators.fitting.predictions import Predictions
 from sptmle.estimators.methods.base import Method, Solution, efficient_solution
-from sptmle.estimators.predictions import Predictions
-from sptmle.estimators.problem import Problem
-from sptmle.estimators.scores import Progress, Scores
+from sptmle.estimators.targeting.problem import Problem
+from sptmle.estimators.targeting.scores import Progress, Scores
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from typing import Any
 from sptmle.errors import InputError, require_choice, suggest
 from sptmle.estimators.estimands import DEFINITIONS
 from sptmle.estimators.estimator import Estimator
+from sptmle.estimators.fitting.models import Models
 from sptmle.estimators.learners import LEARNERS
 from sptmle.estimators.methods import METHODS
 from sptmle.estimators.methods.base import Method
-from sptmle.estimators.models import Models
 from sptmle.estimators.records import Sample
 from sptmle.estimators.settings import released
 from sptmle.estimators.settings.flat import SHARED, built, is_default, normalised, settings_of

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sptmle.errors import InputError, require_choice
+from sptmle.estimators.fitting.models import Model, Models
 from sptmle.estimators.learners import LEARNERS
 from sptmle.estimators.learners.auto import Auto
 from sptmle.estimators.learners.base import Given, Learner, WithBasis
@@ -15,7 +16,6 @@ from sptmle.estimators.learners.scikit import Scikit
 from sptmle.estimators.learners.stack import Stack
 from sptmle.estimators.learners.supplied import KnownChance, Supplied
 from sptmle.estimators.learners.users_object import UsersObject
-from sptmle.estimators.models import Model, Models
 from sptmle.estimators.settings.flat import SHARED, built, is_default
 
 _DEFAULTS = {name: built(kind, SHARED) for name, kind in LEARNERS.items()}

@@ -1,10 +1,10 @@
 """Which variances each method takes, and which it gets when none is named."""
 
 from sptmle.errors import InputError
+from sptmle.estimators.fitting.models import Models
 from sptmle.estimators.learners.base import HeldOut, Linearised, Parametric
 from sptmle.estimators.learners.scikit import Scikit
 from sptmle.estimators.learners.stack import Stack
-from sptmle.estimators.models import Models
 from sptmle.estimators.settings.released import DOUBLY_ROBUST
 from sptmle.estimators.variances.base import Variance
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from sptmle.estimators.estimands import DEFINITIONS
 from sptmle.estimators.estimator import Estimator
-from sptmle.estimators.fits import NuisanceFits
+from sptmle.estimators.fitting.fits import NuisanceFits
 from sptmle.estimators.run import find_effect, infer
 
 MOST_POINTS = 30

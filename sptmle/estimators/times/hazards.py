@@ -10,13 +10,13 @@ import numpy as np
 from scipy.special import logit
 
 from sptmle.errors import InputError
-from sptmle.estimators.fits import Regressions
-from sptmle.estimators.fluctuation import maximize
+from sptmle.estimators.data.scaled import ScaledSample
+from sptmle.estimators.fitting.fits import Regressions
+from sptmle.estimators.fitting.fluctuation import maximize
+from sptmle.estimators.fitting.models import Model
+from sptmle.estimators.fitting.outcome import OutcomeBasis, OutcomeFit, fit_outcome, side_by_side
+from sptmle.estimators.fitting.predictions import Predictions
 from sptmle.estimators.learners.base import Given, Parametric
-from sptmle.estimators.models import Model
-from sptmle.estimators.outcome import OutcomeBasis, OutcomeFit, fit_outcome, side_by_side
-from sptmle.estimators.predictions import Predictions
-from sptmle.estimators.scaled import ScaledSample
 from sptmle.estimators.times.periods import Periods
 
 # The name of the columns that say which period a row is of. No covariate can have it.

@@ -10,7 +10,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from sptmle.estimators.scaled import ScaledSample
+from sptmle.estimators.data.scaled import ScaledSample
 
 CENSORED, EVENT, COMPETING = 0, 1, 2
 MOST_PERIODS = 10

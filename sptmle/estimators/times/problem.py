@@ -14,16 +14,16 @@ import numpy as np
 
 from sptmle.errors import EstimationError
 from sptmle.estimators.estimands import Means
-from sptmle.estimators.fits import Regressions
-from sptmle.estimators.models import Model, Models
-from sptmle.estimators.outcome import OutcomeBasis, OutcomeFit
-from sptmle.estimators.predictions import Predictions
-from sptmle.estimators.problem import Problem, Update
-from sptmle.estimators.propensity import Propensity, fit_propensity
-from sptmle.estimators.scores import Progress, Scores
+from sptmle.estimators.fitting.fits import Regressions
+from sptmle.estimators.fitting.models import Model, Models
+from sptmle.estimators.fitting.outcome import OutcomeBasis, OutcomeFit
+from sptmle.estimators.fitting.predictions import Predictions
+from sptmle.estimators.fitting.propensity import Propensity, fit_propensity
+from sptmle.estimators.targeting.problem import Problem, Update
+from sptmle.estimators.targeting.scores import Progress, Scores
+from sptmle.estimators.targeting.weighting import Weighting, in_subgroup
 from sptmle.estimators.times.hazards import fit_hazards, fit_uncensored, reaching, stacked
 from sptmle.estimators.times.periods import EVENT, Periods
-from sptmle.estimators.weighting import Weighting, in_subgroup
 
 _MOST_ROUNDS = 30
 

@@ -6,8 +6,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from sptmle.estimators.design import Spread
-from sptmle.estimators.effects import Effect
+from sptmle.estimators.data.design import Spread
+from sptmle.estimators.inference.effects import Effect
 from sptmle.estimators.learners.base import Learner
 from sptmle.estimators.parts import Part
 

@@ -4,8 +4,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from sptmle.errors import EstimationError, require_whole
-from sptmle.estimators.design import Spread
-from sptmle.estimators.effects import Effect
+from sptmle.estimators.data.design import Spread
+from sptmle.estimators.inference.effects import Effect
 from sptmle.estimators.variances.base import Variance
 
 _MOST_FAILED = 0.2

@@ -10,8 +10,8 @@ from math import inf, sqrt
 import numpy as np
 
 from sptmle.errors import EstimationError
-from sptmle.estimators.design import Design, Spread
-from sptmle.estimators.effects import Effect
+from sptmle.estimators.data.design import Design, Spread
+from sptmle.estimators.inference.effects import Effect
 from sptmle.estimators.learners.base import Learner, Linearised
 from sptmle.estimators.variances.risks import ScoredForRisks
 

@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from sptmle.estimators.effects import Effect
-from sptmle.estimators.outcome import OutcomeFit
-from sptmle.estimators.scores import Scores
+from sptmle.estimators.fitting.outcome import OutcomeFit
+from sptmle.estimators.inference.effects import Effect
+from sptmle.estimators.targeting.scores import Scores
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sptmle.estimators.effects import Effect
+from sptmle.estimators.inference.effects import Effect
 from sptmle.estimators.variances.base import Variance
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from math import sqrt
 
 from sptmle.errors import InputError
-from sptmle.estimators.design import Spread
-from sptmle.estimators.effects import Effect
+from sptmle.estimators.data.design import Spread
+from sptmle.estimators.inference.effects import Effect
 from sptmle.estimators.variances.base import Variance
 from sptmle.estimators.variances.noise import Noise, efficient_noise
 

@@ -13,8 +13,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit, stdtr, stdtrit
 
-from sptmle.estimators.design import Spread
-from sptmle.estimators.effects import Effect
+from sptmle.estimators.data.design import Spread
+from sptmle.estimators.inference.effects import Effect
 from sptmle.estimators.variances.base import Interval, Variance
 
 # An arm's weights alone say as much about its effective size as this many events do.

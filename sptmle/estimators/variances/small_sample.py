@@ -5,12 +5,12 @@ from math import inf, sqrt
 
 import numpy as np
 
-from sptmle.estimators.design import Spread
-from sptmle.estimators.effects import Effect
-from sptmle.estimators.glm import whitener
+from sptmle.estimators.data.design import Spread
+from sptmle.estimators.fitting.glm import whitener
+from sptmle.estimators.inference.effects import Effect
 from sptmle.estimators.learners.cross_fitted import held_out
-from sptmle.estimators.problem import Problem
-from sptmle.estimators.scores import Scores
+from sptmle.estimators.targeting.problem import Problem
+from sptmle.estimators.targeting.scores import Scores
 from sptmle.estimators.variances.influence import OfInfluence
 from sptmle.estimators.variances.noise import Noise, efficient_noise
 from sptmle.estimators.variances.risks import ScoredForRisks

@@ -10,9 +10,9 @@ from math import inf, sqrt
 import numpy as np
 
 from sptmle.errors import EstimationError
-from sptmle.estimators.design import Design, Spread
-from sptmle.estimators.effects import Effect
-from sptmle.estimators.influence import Influence, Refit
+from sptmle.estimators.data.design import Design, Spread
+from sptmle.estimators.inference.effects import Effect
+from sptmle.estimators.targeting.influence import Influence, Refit
 from sptmle.estimators.variances.risks import ScoredForRisks
 
 _WHOLE_SHARE = 1 - 1e-12

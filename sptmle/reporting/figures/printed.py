@@ -18,7 +18,7 @@ from sptmle.atomic import atomic_path
 from sptmle.reporting.figures.drawing import MARKER_RADIUS, Drawing, Label, Lines
 from sptmle.reporting.figures.sheets import WIDTH, Band, paginate, sheet
 from sptmle.reporting.figures.slices import main_slices, parameter_slices
-from sptmle.reporting.figures.strips import Layout
+from sptmle.reporting.figures.strips import FigureLayout
 from sptmle.reporting.figures.styles import style
 from sptmle.reporting.formatting import printable
 from sptmle.reporting.measures.performance import FIGURE_MEASURES
@@ -37,7 +37,10 @@ def write_figures(results: Path) -> None:
     """Write performance.png and performance.pdf from performance.csv."""
     study = read_study_record(results)
     rows = read_performance(results, study)
-    layout, measures = Layout(study, WIDTH, legible), shown_measures(rows, study, FIGURE_MEASURES)
+    layout, measures = (
+        FigureLayout(study, WIDTH, legible),
+        shown_measures(rows, study, FIGURE_MEASURES),
+    )
     main = paginate(layout.strips(main_slices(rows, study), measures), layout) or [[]]
     slices, left_out = parameter_slices(rows, study)
     further = paginate(layout.strips(slices, measures), layout)
@@ -54,7 +57,7 @@ def write_figures(results: Path) -> None:
                     pdf.savefig(painted(sheet([page], layout, page_note)))
 
 
-def _write_png(path: Path, pages: list[list[Band]], layout: Layout) -> None:
+def _write_png(path: Path, pages: list[list[Band]], layout: FigureLayout) -> None:
     """The first pages of every estimand."""
     most = max(MAX_PNG_PAGES // len(layout.study.estimands), 1)
     shown = pages

@@ -11,7 +11,7 @@ from sptmle.reporting.figures.svg import Frame, path, text
 from sptmle.reporting.formatting import short_name
 from sptmle.reporting.measures.replicates import Replicates
 from sptmle.reporting.stored.caveats import has_own_truths
-from sptmle.reporting.stored.cells import Cell
+from sptmle.reporting.stored.cells import CellEstimates
 from sptmle.reporting.stored.study_record import StudyRecord
 
 ZIP_INTERVALS = 100
@@ -29,12 +29,14 @@ class ZipPlot:
     svg: Markup
 
 
-def shows_errors(cell: Cell) -> bool:
+def shows_errors(cell: CellEstimates) -> bool:
     """Where each replicate has its own truth, the plots are of the estimate minus that truth."""
     return has_own_truths({"truth": cell.truth, "truth_sd": cell.truth_sd})
 
 
-def _around_one_truth(cell: Cell, study: StudyRecord) -> tuple[dict[str, Replicates], float]:
+def _around_one_truth(
+    cell: CellEstimates, study: StudyRecord
+) -> tuple[dict[str, Replicates], float]:
     successes = {name: run.successes for name, run in cell.runs.items()}
     if not shows_errors(cell):
         is_ratio = study.estimands[cell.target.estimand].ratio
@@ -46,7 +48,7 @@ def _around_one_truth(cell: Cell, study: StudyRecord) -> tuple[dict[str, Replica
     }, 0.0
 
 
-def distribution_plot(cell: Cell, study: StudyRecord) -> Markup:
+def distribution_plot(cell: CellEstimates, study: StudyRecord) -> Markup:
     """A histogram for each estimator, one above the other on a shared axis."""
     successes, truth = _around_one_truth(cell, study)
     axis = _shared_axis([replicates.estimate for replicates in successes.values()], truth)
@@ -80,7 +82,7 @@ def _beyond(estimates: np.ndarray, axis: Axis) -> str:
     )
 
 
-def zip_plots(cell: Cell, study: StudyRecord) -> list[ZipPlot]:
+def zip_plots(cell: CellEstimates, study: StudyRecord) -> list[ZipPlot]:
     """For each estimator with intervals, the intervals from safest (bottom) to farthest miss."""
     successes, truth = _around_one_truth(cell, study)
     with_intervals = {

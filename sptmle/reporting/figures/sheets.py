@@ -15,7 +15,7 @@ from sptmle.reporting.figures.drawing import (
     text_width,
     wrapped,
 )
-from sptmle.reporting.figures.strips import Layout, Strip, key_to_panels
+from sptmle.reporting.figures.strips import FigureLayout, Strip, key_to_panels
 from sptmle.reporting.figures.styles import style
 from sptmle.reporting.formatting import evenly_split, shorten, spaced_name
 
@@ -33,7 +33,7 @@ _FLAG_COLOUR = "#8a3c00"
 Band = list[Strip]
 
 
-def paginate(strips: Sequence[Strip], layout: Layout) -> list[list[Band]]:
+def paginate(strips: Sequence[Strip], layout: FigureLayout) -> list[list[Band]]:
     """All on one page if they fit. Otherwise each estimand has pages of its own."""
     if not strips:
         return []
@@ -48,7 +48,7 @@ def paginate(strips: Sequence[Strip], layout: Layout) -> list[list[Band]]:
     return pages
 
 
-def sheet(pages: Sequence[list[Band]], layout: Layout, note: str = "") -> Drawing:
+def sheet(pages: Sequence[list[Band]], layout: FigureLayout, note: str = "") -> Drawing:
     """Some pages, one under the other. Each keeps its legend, so that one is always in sight."""
     strips = [strip for page in pages for band in page for strip in band]
     width = max([_NARROWEST, *(sum(s.width for s in band) for page in pages for band in page)])
@@ -105,7 +105,7 @@ def _heading(strip: Strip) -> Drawing:
     return heading
 
 
-def _legend(strips: Sequence[Strip], layout: Layout, width: float) -> Drawing:
+def _legend(strips: Sequence[Strip], layout: FigureLayout, width: float) -> Drawing:
     """Of the estimators that have curves here, in as many columns as fit."""
     drawn = {row["estimator"] for s in strips if s.has_legend for row in s.panels[0].slice.rows}
     entries = []

@@ -51,7 +51,7 @@ class Strip:
 
 
 @dataclass(frozen=True)
-class Layout:
+class FigureLayout:
     """For a sheet of this width. `legible` makes a name fit for the font."""
 
     study: StudyRecord

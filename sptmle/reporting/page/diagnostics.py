@@ -10,7 +10,7 @@ import numpy as np
 
 from sptmle.reporting.formatting import number
 from sptmle.reporting.measures.monte_carlo import known
-from sptmle.reporting.stored.cells import Cell, Run
+from sptmle.reporting.stored.cells import CellEstimates, EstimatorRows
 
 MAX_MESSAGES = 40
 
@@ -25,7 +25,7 @@ def _median(digits: int) -> Callable[[np.ndarray], str]:
     return lambda values: number(np.median(values), digits)
 
 
-class Summary(NamedTuple):
+class FitSummary(NamedTuple):
     label: str
     summarise: Callable[[np.ndarray], str]
     note: str = ""
@@ -33,25 +33,25 @@ class Summary(NamedTuple):
 
 # By column of estimates.parquet. The page shows those that some estimator has filled.
 SUMMARIES = {
-    "separated": Summary(
+    "separated": FitSummary(
         "Separated", _percent, "A fit has separated when a logit lies beyond ±12."
     ),
-    "converged": Summary("Converged", _percent),
-    "steps": Summary("Steps", _median(6)),
-    "basis_size": Summary("Basis size", _median(6)),
-    "max_score_ratio": Summary(
+    "converged": FitSummary("Converged", _percent),
+    "steps": FitSummary("Steps", _median(6)),
+    "basis_size": FitSummary("Basis size", _median(6)),
+    "max_score_ratio": FitSummary(
         "All scores solved",
         lambda ratios: _percent(ratios <= 1),
         "All scores are solved when the efficient score and every basis score meet the stopping "
         "rule, as SP-TMLE intends; TMLE solves the efficient score alone.",
     ),
-    "max_score": Summary("Largest score", _median(2)),
-    "efficient_score": Summary("Efficient score", _median(2)),
-    "min_propensity": Summary("Smallest propensity", _median(2)),
+    "max_score": FitSummary("Largest score", _median(2)),
+    "efficient_score": FitSummary("Efficient score", _median(2)),
+    "min_propensity": FitSummary("Smallest propensity", _median(2)),
 }
 
 
-def summarise(run: Run) -> dict[str, str]:
+def summarise(run: EstimatorRows) -> dict[str, str]:
     """By column, for those of SUMMARIES that apply to the estimator."""
     return {
         column: summary.summarise(values)
@@ -60,7 +60,7 @@ def summarise(run: Run) -> dict[str, str]:
     }
 
 
-def replay_options(cell: Cell, replicate: int) -> str:
+def replay_options(cell: CellEstimates, replicate: int) -> str:
     return f"--dgp={shlex.quote(cell.target.dgp)} --n {cell.n} --replicate {replicate}"
 
 
@@ -73,13 +73,13 @@ class Message(NamedTuple):
 
 
 @dataclass
-class Tally:
+class MessageCounts:
     """Counts messages by estimator, estimand and text, and keeps the first case of each."""
 
     counts: Counter[tuple[str, str, str]] = field(default_factory=Counter)
     first: dict[tuple[str, str, str], str] = field(default_factory=dict)
 
-    def add(self, cell: Cell, estimator: str, messages: Iterable[tuple[int, str]]) -> None:
+    def add(self, cell: CellEstimates, estimator: str, messages: Iterable[tuple[int, str]]) -> None:
         """From pairs of a replicate's number and a text."""
         for replicate, text in messages:
             key = (estimator, cell.target.estimand, text)

@@ -15,7 +15,7 @@ from sptmle.reporting.figures.replicate_plots import (
     zip_plots,
 )
 from sptmle.reporting.figures.slices import main_slices, parameter_slices
-from sptmle.reporting.figures.strips import Layout, key_to_panels
+from sptmle.reporting.figures.strips import FigureLayout, key_to_panels
 from sptmle.reporting.figures.styles import style
 from sptmle.reporting.figures.svg import drawing_svg, marker_outline
 from sptmle.reporting.formatting import evenly_spaced, parameter_text
@@ -112,7 +112,10 @@ def _truths(by_target: dict[Target, list[Row]], study: StudyRecord) -> dict[str,
 
 
 def _figures(rows: list[Row], study: StudyRecord, detailed_dgps: list[str]) -> dict[str, Any]:
-    layout, measures = Layout(study, _WIDTH), rounded.shown_measures(rows, study, FIGURE_MEASURES)
+    layout, measures = (
+        FigureLayout(study, _WIDTH),
+        rounded.shown_measures(rows, study, FIGURE_MEASURES),
+    )
     by_parameter, left_out = parameter_slices(rows, study)
     efficiency = rounded.defined_measures(rows, _EFFICIENCY)
     detailed = [row for row in rows if row["dgp"] in detailed_dgps and efficiency]

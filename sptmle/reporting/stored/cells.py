@@ -26,7 +26,7 @@ _REQUIRED_COLUMNS = {"dgp", "n", "replicate", "estimator", "truth", "estimate"}
 
 
 @dataclass(frozen=True)
-class Run:
+class EstimatorRows:
     """All that one estimator did in a cell. Failures and warnings are by replicate number."""
 
     successes: Replicates
@@ -36,7 +36,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Cell:
+class CellEstimates:
     """`runs` lacks the estimators that do not answer the estimand.
 
     Where each replicate has its own truth, `truth` is their mean, which for a ratio is geometric,
@@ -47,7 +47,7 @@ class Cell:
     n: int
     truth: float
     truth_sd: float
-    runs: dict[str, Run]
+    runs: dict[str, EstimatorRows]
 
     @property
     def has_truth(self) -> bool:
@@ -56,7 +56,7 @@ class Cell:
 
 def read_cells(
     results: Path, study: StudyRecord, diagnostics: Sequence[str] = ()
-) -> Iterator[Cell]:
+) -> Iterator[CellEstimates]:
     path = require_file(results / "estimates.parquet")
     try:
         numeric = _stored(path, ("n", "replicate", *COLUMNS, *diagnostics), is_text=False)
@@ -94,7 +94,9 @@ def _stored(path: Path, names: Sequence[str], is_text: bool) -> list[str]:
     return [name for name in names if kinds.get(name) is is_text]
 
 
-def _cells(table: pa.Table, study: StudyRecord, diagnostics: Sequence[str]) -> Iterator[Cell]:
+def _cells(
+    table: pa.Table, study: StudyRecord, diagnostics: Sequence[str]
+) -> Iterator[CellEstimates]:
     values = {name: numbers(table, name) for name in ("n", "replicate", *COLUMNS, *diagnostics)}
     text = {name: texts(table, name) for name in _TEXT_COLUMNS}
     keys = [values["n"], *(text[name].codes for name in ("dgp", "estimand", *GROUP_COLUMNS))]
@@ -122,7 +124,7 @@ def _cell(
     text: dict[str, Texts],
     diagnostics: Sequence[str],
     study: StudyRecord,
-) -> Cell:
+) -> CellEstimates:
     n, is_ratio = int(values["n"][rows[0]]), study.estimands[target.estimand].ratio
     record, number = study.truth(target, n), values["replicate"].astype(int)
     scaled: dict[str, Any] = {name: values[name] for name in COLUMNS}
@@ -152,7 +154,7 @@ def _cell(
                 cause = f"the {name} is not a {'positive, ' * is_ratio}finite number"
                 causes[row] = causes.get(row) or cause
         estimator, good = text["estimator"].at(own[0]), own[~np.isin(own, list(causes))]
-        runs[estimator] = Run(
+        runs[estimator] = EstimatorRows(
             replace(everything.take(good), level=study.level(estimator)),
             {int(number[row]): causes[row] for row in sorted(causes)},
             {
@@ -167,4 +169,4 @@ def _cell(
         for name in study.estimators
         if name in runs
     }
-    return Cell(target, n, float(truth), float(truth_sd), runs)
+    return CellEstimates(target, n, float(truth), float(truth_sd), runs)

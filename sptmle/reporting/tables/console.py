@@ -7,7 +7,7 @@ from sptmle.reporting.formatting import printable
 from sptmle.reporting.measures.performance import FIGURE_MEASURES
 from sptmle.reporting.stored.csv_tables import group_by, read_performance
 from sptmle.reporting.stored.study_record import Row, Target, read_study_record
-from sptmle.reporting.tables.rounded import Table, tables_of, wild_mark
+from sptmle.reporting.tables.rounded import RoundedTable, tables_of, wild_mark
 
 MAX_ROWS = 250
 
@@ -18,7 +18,7 @@ def performance_text(results: Path) -> str:
     return "\n\n".join(_text(table, max(MAX_ROWS // len(tables), 1)) for table in tables)
 
 
-def _text(table: Table, most: int) -> str:
+def _text(table: RoundedTable, most: int) -> str:
     study, keys = table.study, [*table.group_columns, "n"]
     shown, left_out = table.rows[:most], table.rows[most:]
 

@@ -10,7 +10,7 @@ from sptmle.reporting.stored.study_record import GROUP_COLUMNS, Row, StudyRecord
 from sptmle.reporting.tables.latex_layout import (
     NAME_WIDTH,
     Key,
-    Layout,
+    TableLayout,
     ems,
     heading_lines,
     lay_out,
@@ -23,7 +23,13 @@ from sptmle.reporting.tables.latex_text import (
     latex_text,
     latex_value,
 )
-from sptmle.reporting.tables.rounded import Table, defined_measures, table_of, tables_of, wild_mark
+from sptmle.reporting.tables.rounded import (
+    RoundedTable,
+    defined_measures,
+    table_of,
+    tables_of,
+    wild_mark,
+)
 
 
 def latex_tables(rows: list[Row], study: StudyRecord) -> str:
@@ -38,7 +44,7 @@ def latex_tables(rows: list[Row], study: StudyRecord) -> str:
     return "\n".join(sources)
 
 
-def _parts(whole: Table) -> Iterator[tuple[str, str, Layout]]:
+def _parts(whole: RoundedTable) -> Iterator[tuple[str, str, TableLayout]]:
     """The end of each table's label, its title and its layout. The first counts any failures."""
     rows, study = whole.rows, whole.study
     has_failures = any(row["failures"] for row in rows)
@@ -61,7 +67,7 @@ def _parts(whole: Table) -> Iterator[tuple[str, str, Layout]]:
         yield "performance" + f"-{place}" * (place > 1), title, part
 
 
-def _caption(title: str, layout: Layout) -> str:
+def _caption(title: str, layout: TableLayout) -> str:
     """It states what is the same in every row."""
     table, study, first = layout.table, layout.table.study, layout.table.rows[0]
     estimand = study.estimands[table.estimand]
@@ -78,7 +84,7 @@ def _caption(title: str, layout: Layout) -> str:
     return " ".join([", ".join(facts), *notes])
 
 
-def _truth(table: Table, rows: Sequence[Row]) -> list[str]:
+def _truth(table: RoundedTable, rows: Sequence[Row]) -> list[str]:
     """A mean estimate says little without the truth, so that is stated where the rows share it."""
     truths = {number(TRUTH.at(row), 4) for row in rows}
     if "mean" not in table.measures or len(truths) > 1 or "" in truths:
@@ -86,7 +92,7 @@ def _truth(table: Table, rows: Sequence[Row]) -> list[str]:
     return [f"{'mean ' * has_own_truths(rows[0])}truth~=~{latex_numbers(truths.pop())}"]
 
 
-def _source(layout: Layout, caption: str) -> str:
+def _source(layout: TableLayout, caption: str) -> str:
     setting = layout.setting
     style = rf"{setting.size.command}\setlength{{\tabcolsep}}{{{setting.padding}pt}}"
     columns = ["r" if _is_numeric(key) else "l" for key in layout.columns]
@@ -114,7 +120,7 @@ def _is_numeric(key: Key) -> bool:
     return all(re.fullmatch(r"[-+.e0-9]*", text) for text in set(key.texts))
 
 
-def _head(layout: Layout) -> list[str]:
+def _head(layout: TableLayout) -> list[str]:
     names = [name.capitalize() if name in GROUP_COLUMNS else name for name, _ in layout.columns]
     keys = [*map(latex_key, names), "Estimator", *["Failures"] * layout.has_failures]
     headings = [heading_lines(label) for label in layout.table.labels]
@@ -126,7 +132,7 @@ def _head(layout: Layout) -> list[str]:
     return [r"\toprule", *(rf"{' & '.join(line)} \\" for line in lines), r"\midrule"]
 
 
-def _body(layout: Layout, span: str) -> Iterator[str]:
+def _body(layout: TableLayout, span: str) -> Iterator[str]:
     table, is_float = layout.table, layout.is_float
     # In a longtable, these forbid a page break.
     joined, gap = (
@@ -171,7 +177,7 @@ def _key_cells(keys: list[Key], place: int, is_first: bool) -> list[str]:
     return cells
 
 
-def _lines(layout: Layout, row: Row, keys: list[str], digits: list[int]) -> list[list[str]]:
+def _lines(layout: TableLayout, row: Row, keys: list[str], digits: list[int]) -> list[list[str]]:
     """The cells of a row, on one line or with the SEs on a second."""
     is_long = name_lines(row["estimator"]) > 1
     name = latex_name(row["estimator"]) + latex_text(wild_mark(row))

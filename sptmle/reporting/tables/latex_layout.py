@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from sptmle.reporting.formatting import evenly_split, parameter_text, spaced_name
 from sptmle.reporting.stored.study_record import Row
-from sptmle.reporting.tables.rounded import Table
+from sptmle.reporting.tables.rounded import RoundedTable
 
 # The text of the article class, which is among the smallest, less a caption's height.
 _PAGE_WIDTH = 345
@@ -66,10 +66,10 @@ class Key(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """Keys stand in `headings` over blocks of rows, or in `columns` before the estimator's."""
 
-    table: Table
+    table: RoundedTable
     has_failures: bool
     headings: list[Key]
     columns: list[Key]
@@ -145,21 +145,21 @@ class Layout:
         return widths
 
 
-def lay_out(table: Table, has_failures: bool) -> Layout:
+def lay_out(table: RoundedTable, has_failures: bool) -> TableLayout:
     """A grid's parameters are columns if there is room. So are n and the groups."""
     rows = table.rows
     scenario = _varying([Key("dgp", [row["dgp"] for row in rows])])
     cell = [Key(name, [row[name] for row in rows]) for name in table.group_columns]
     cell += _varying([Key("n", [str(row["n"]) for row in rows])])
     if parameters := _grid_keys(table):
-        grid = Layout(table, has_failures, [], parameters + cell)
+        grid = TableLayout(table, has_failures, [], parameters + cell)
         if grid.fits and grid.setting.size != _SCRIPT:
             return grid
-    usual = Layout(table, has_failures, scenario, cell)
+    usual = TableLayout(table, has_failures, scenario, cell)
     # Where a scenario's heading would be repeated anyway, it may as well name the cell.
     is_split = bool(scenario) and len(list(usual.runs())) > len(table.by_dgp)
     if not usual.fits or (is_split and len(table.study.estimators) > 3):
-        return Layout(table, has_failures, scenario + cell, [])
+        return TableLayout(table, has_failures, scenario + cell, [])
     return usual
 
 
@@ -167,7 +167,7 @@ def _varying(keys: list[Key]) -> list[Key]:
     return [key for key in keys if len(set(key.texts)) > 1]
 
 
-def _grid_keys(table: Table) -> list[Key]:
+def _grid_keys(table: RoundedTable) -> list[Key]:
     """The parameters that vary, the slowest first, if all the DGPs are of one family."""
     dgps: list[Row] = [table.study.dgps[row["dgp"]] for row in table.rows]
     if len({dgp["family"] for dgp in dgps}) > 1:

@@ -5,7 +5,7 @@ import re
 from sptmle.reporting.formatting import parameter_text, printable
 from sptmle.reporting.measures.performance import ACCURACY_MEASURES, INTERVAL_MEASURES
 from sptmle.reporting.stored.study_record import Row, StudyRecord
-from sptmle.reporting.tables.rounded import Table, tables_of, wild_mark
+from sptmle.reporting.tables.rounded import RoundedTable, tables_of, wild_mark
 
 
 def markdown_text(text: str) -> str:
@@ -18,7 +18,7 @@ def markdown_tables(rows: list[Row], study: StudyRecord) -> str:
     return "\n".join(map(_text, tables_of(rows, study, ACCURACY_MEASURES + INTERVAL_MEASURES)))
 
 
-def _text(table: Table) -> str:
+def _text(table: RoundedTable) -> str:
     study, groups, parameters = table.study, table.group_columns, table.study.parameters
     keys = [*map(markdown_text, parameters), *map(str.capitalize, groups), "n"]
     lines = [

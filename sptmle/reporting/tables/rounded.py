@@ -18,7 +18,7 @@ _WILD_NOTE = (
 
 
 @dataclass(frozen=True)
-class Table:
+class RoundedTable:
     """Each row also has `entries`: the rounded value of each of the measures."""
 
     study: StudyRecord
@@ -50,7 +50,7 @@ def wild_mark(row: Row) -> str:
     return WILD_MARK * bool(row["wild_replicates"])
 
 
-def tables_of(rows: list[Row], study: StudyRecord, usual: Sequence[str]) -> list[Table]:
+def tables_of(rows: list[Row], study: StudyRecord, usual: Sequence[str]) -> list[RoundedTable]:
     """A table for each estimand, of the study's chosen measures or else of the usual ones."""
     by_estimand = group_by(
         (row for own in study.by_target(rows).values() for row in own), "estimand"
@@ -67,8 +67,8 @@ def defined_measures(rows: list[Row], measures: Sequence[str]) -> list[str]:
     return [name for name in measures if not all(isnan(row[name]) for row in rows)]
 
 
-def table_of(rows: list[Row], study: StudyRecord, measures: Sequence[str]) -> Table:
-    return Table(study, rows[0]["estimand"], measures, with_entries(rows, measures))
+def table_of(rows: list[Row], study: StudyRecord, measures: Sequence[str]) -> RoundedTable:
+    return RoundedTable(study, rows[0]["estimand"], measures, with_entries(rows, measures))
 
 
 def with_entries(rows: list[Row], measures: Sequence[str], suffix: str = "") -> list[Row]:

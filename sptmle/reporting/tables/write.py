@@ -11,7 +11,7 @@ from sptmle.reporting.measures.monte_carlo import Statistic
 from sptmle.reporting.measures.performance import MEASURES, performance, replicates_needed
 from sptmle.reporting.measures.replicates import pair_up
 from sptmle.reporting.measures.wild import disagreement
-from sptmle.reporting.stored.cells import Cell, group_columns, read_cells
+from sptmle.reporting.stored.cells import CellEstimates, group_columns, read_cells
 from sptmle.reporting.stored.csv_tables import MEASURE_PREFIX, PARAMETER_PREFIX, write_csv
 from sptmle.reporting.stored.study_record import GROUP_COLUMNS, Row, StudyRecord, read_study_record
 from sptmle.reporting.tables.latex import latex_tables
@@ -87,7 +87,7 @@ def _header(
     }
 
 
-def _cell_columns(cell: Cell, study: StudyRecord) -> Row:
+def _cell_columns(cell: CellEstimates, study: StudyRecord) -> Row:
     target, values = cell.target, study.dgps[cell.target.dgp]["parameters"]
     bound = study.truth(target, cell.n).efficiency_bound
     return {
@@ -104,7 +104,7 @@ def _cell_columns(cell: Cell, study: StudyRecord) -> Row:
     }
 
 
-def _performance(cell: Cell, study: StudyRecord) -> Iterator[Row]:
+def _performance(cell: CellEstimates, study: StudyRecord) -> Iterator[Row]:
     shared = _cell_columns(cell, study)
     for estimator, run in cell.runs.items():
         replicates, found = len(run.successes) + len(run.failures), disagreement(run.successes)
@@ -123,7 +123,7 @@ def _performance(cell: Cell, study: StudyRecord) -> Iterator[Row]:
         }
 
 
-def _comparisons(cell: Cell, study: StudyRecord) -> Iterator[Row]:
+def _comparisons(cell: CellEstimates, study: StudyRecord) -> Iterator[Row]:
     """Both orders of each pair, so that filtering on `reference` finds every other estimator."""
     shared = _cell_columns(cell, study)
     rows = {}

@@ -11,7 +11,7 @@ from sptmle.study.dgps.base import DGP, PER_SAMPLE, Drawn, Truth
 from sptmle.study.dgps.designs.base import Rows
 from sptmle.study.dgps.plugin import PluginProcess
 from sptmle.study.dgps.process import Process, at_place, probe_points
-from sptmle.study.dgps.structural_sample import SAMPLE_EFFECT, Model, StructuralDrawn
+from sptmle.study.dgps.structural_sample import SAMPLE_EFFECT, Mechanism, StructuralDrawn
 from sptmle.study.plugins.source import Plugin
 from sptmle.study.truth.integration import TRUTH_VERSION, integrated_truth, require_defined
 
@@ -24,11 +24,11 @@ FEWEST_EXAMPLE_CLUSTERS = 40
 @dataclass(frozen=True)
 class StructuralDGP(DGP):
     # By the study's sample sizes in rising order, or by one of them if no formula uses n.
-    models: dict[int, Model]
+    models: dict[int, Mechanism]
     doubts: tuple[str, ...]
 
     @cached_property
-    def model(self) -> Model:
+    def model(self) -> Mechanism:
         return self.models[max(self.models)]
 
     @property
@@ -99,11 +99,11 @@ class StructuralDGP(DGP):
         points = probe_points(sum(self.process.draws), rows=1)
         return self.model.sample(Rows(points[:, :EXAMPLE_ROWS]))
 
-    def _at(self, n: int) -> Model:
+    def _at(self, n: int) -> Mechanism:
         if not self.process.uses_n:
             return self.model
         return self.models.get(n) or replace(self.model, process=self.process.at(n))
 
 
-def _target(model: Model, estimand: str) -> Process:
+def _target(model: Mechanism, estimand: str) -> Process:
     return model.target(DEFINITIONS[estimand].is_time).essential()

@@ -11,13 +11,13 @@ import numpy as np
 from sptmle.errors import InputError, suggest
 from sptmle.study.context import Context
 from sptmle.study.dgps.designs import DESIGNS
-from sptmle.study.dgps.designs.base import Design
+from sptmle.study.dgps.designs.base import DesignPart
 from sptmle.study.dgps.designs.censoring import Censoring
 from sptmle.study.dgps.parameters import parameter_grid
 from sptmle.study.dgps.plugin import plugin_process
 from sptmle.study.dgps.process import Process, at_place, is_binary, probe_points
 from sptmle.study.dgps.structural import EXAMPLE_ROWS, StructuralDGP
-from sptmle.study.dgps.structural_sample import Model
+from sptmle.study.dgps.structural_sample import Mechanism
 from sptmle.study.dgps.structural_schema import KEYS
 from sptmle.study.formula.cohort import DATA_WARNINGS
 from sptmle.study.formula.definition import Written, read_definition
@@ -75,7 +75,7 @@ def expand(entry: str | Mapping[str, Any], context: Context) -> list[StructuralD
     return members
 
 
-def _doubts(process: Process, designs: list[Design], context: Context) -> Iterator[str]:
+def _doubts(process: Process, designs: list[DesignPart], context: Context) -> Iterator[str]:
     if text := process.describe().get(DATA_WARNINGS):
         yield text
     if context.horizon is not None and not any(isinstance(each, Censoring) for each in designs):
@@ -86,7 +86,7 @@ def _doubts(process: Process, designs: list[Design], context: Context) -> Iterat
 
 
 def _read_entry(
-    entry: Mapping[str, Any], designs: list[Design], base_dir: Path
+    entry: Mapping[str, Any], designs: list[DesignPart], base_dir: Path
 ) -> Callable[[Mapping[str, float]], Process]:
     """Read what the members of a grid share, once. Gives the process for some parameters."""
     if "plugin" in entry:
@@ -116,8 +116,8 @@ def _read_entry(
 
 
 def _checked_models(
-    process: Process, designs: list[Design], sample_sizes: Sequence[int]
-) -> dict[int, Model]:
+    process: Process, designs: list[DesignPart], sample_sizes: Sequence[int]
+) -> dict[int, Mechanism]:
     sized = {n: process.at(n) for n in (sample_sizes if process.uses_n else sample_sizes[:1])}
     binary = True
     for n, each in sized.items():
@@ -131,7 +131,7 @@ def _checked_models(
             f"its design adds a column {column} to each sample, and a covariate has that name "
             "too. Rename the covariate."
         )
-    return {n: Model(each, designs, binary) for n, each in sized.items()}
+    return {n: Mechanism(each, designs, binary) for n, each in sized.items()}
 
 
 def _probe(process: Process) -> bool:

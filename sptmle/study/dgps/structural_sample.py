@@ -12,7 +12,7 @@ from sptmle.estimators.estimands import DEFINITIONS
 from sptmle.estimators.records import Sample
 from sptmle.groups import crossed
 from sptmle.study.dgps.base import Drawn
-from sptmle.study.dgps.designs.base import Design, Rows, Source, Units
+from sptmle.study.dgps.designs.base import DesignPart, Rows, Source, Units
 from sptmle.study.dgps.designs.censoring import COMPETING, Censoring
 from sptmle.study.dgps.process import Process, is_binary
 from sptmle.study.formula.process import FormulaProcess
@@ -27,11 +27,11 @@ SAMPLE_EFFECT = "sate"
 
 
 @dataclass(frozen=True)
-class Model:
+class Mechanism:
     """How samples of one size come about. Only formulas can have designs."""
 
     process: Process
-    designs: Sequence[Design]
+    designs: Sequence[DesignPart]
     binary_outcome: bool
 
     @property
@@ -123,7 +123,7 @@ class Model:
 
 
 class StructuralDrawn(Drawn):
-    def __init__(self, model: Model, rows: Rows, sample: Sample) -> None:
+    def __init__(self, model: Mechanism, rows: Rows, sample: Sample) -> None:
         self._model, self._rows, self._sample = model, rows, sample
 
     def sample(self) -> Sample:

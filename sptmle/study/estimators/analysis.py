@@ -36,7 +36,7 @@ class _Answer(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Analysis(EstimatorEntry):
+class AnalyseEntry(EstimatorEntry):
     function: Function
     # Those of the study, by which it may label its results.
     estimands: frozenset[str]
@@ -106,4 +106,6 @@ def read_analysis(name: str, given: Mapping[str, Any], context: Context) -> Esti
     wants_rng = is_python and "rng" in arguments_of(function) and "rng" not in options
     function.require_signature(("data",), [*options, *["rng"] * wants_rng])
     fingerprint = digest(["analyse", function.fingerprint, options])
-    return Analysis(name, fingerprint, options, function, frozenset(context.estimands), wants_rng)
+    return AnalyseEntry(
+        name, fingerprint, options, function, frozenset(context.estimands), wants_rng
+    )

@@ -10,11 +10,11 @@ from typing import Any
 
 from sptmle.errors import EstimationError, InputError
 from sptmle.estimators.estimands import DEFINITIONS
-from sptmle.estimators.fits import NuisanceFits
+from sptmle.estimators.fitting.fits import NuisanceFits
+from sptmle.estimators.fitting.tasks import Response
 from sptmle.estimators.learners import LEARNERS
 from sptmle.estimators.records import Estimate, Sample
 from sptmle.estimators.settings import BASES, Settings
-from sptmle.estimators.tasks import Response
 from sptmle.study.context import Context
 from sptmle.study.dgps.base import DGP
 from sptmle.study.dgps.incomplete import imputed

@@ -9,10 +9,10 @@ import numpy as np
 
 from sptmle.errors import EstimationError, InputError
 from sptmle.estimators.estimands import DEFINITIONS
-from sptmle.estimators.fits import NuisanceFits
-from sptmle.estimators.problem import Problem
+from sptmle.estimators.fitting.fits import NuisanceFits
 from sptmle.estimators.records import Estimate, Sample
 from sptmle.estimators.settings import RATIOS, Settings
+from sptmle.estimators.targeting.problem import Problem
 from sptmle.study.context import Context
 from sptmle.study.dgps.base import DGP
 from sptmle.study.estimators.base import EstimatorEntry, Shared

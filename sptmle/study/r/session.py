@@ -25,7 +25,7 @@ import psutil
 from sptmle.errors import MissingSoftware
 from sptmle.study.failures import RError
 from sptmle.study.pauses import paused
-from sptmle.study.r.wire import HEADER, Encoded, Vector, encoded, unserialized
+from sptmle.study.r.wire import HEADER, Serialized, Vector, encoded, unserialized
 from sptmle.study.warning_texts import note_warning
 
 WORKER = Path(__file__).with_name("worker.R")
@@ -51,7 +51,7 @@ class Ended(Exception):
 
 
 # An encoded list of the file whose definitions R is to see, the request's name and its arguments.
-Request = Encoded
+Request = Serialized
 
 
 def request_of(key: str, name: str, *arguments: Any) -> Request:

@@ -33,7 +33,7 @@ class Vector(NamedTuple):
         return list(self.attributes[name].values) if name in self.attributes else []
 
 
-class Encoded(bytes):
+class Serialized(bytes):
     """A value that is already encoded."""
 
 
@@ -43,7 +43,7 @@ def encoded(value: Any) -> bytes:
         return struct.pack("=iii", LOGICAL, 1, value)
     if isinstance(value, (int, float)):
         return struct.pack("=iid", DOUBLE, 1, value)
-    if isinstance(value, Encoded):
+    if isinstance(value, Serialized):
         return value
     if value is None:
         return _ONE.pack(_NULL)

@@ -24,7 +24,7 @@ NOISE_POINTS = 256
 SMALLEST_AVERAGED_PROPENSITY = 0.01
 
 
-class Target(NamedTuple):
+class TrueEffect(NamedTuple):
     """An estimand at the truth, as a function of the mean outcomes of some arms."""
 
     arms: tuple[int, ...]
@@ -35,7 +35,7 @@ class Target(NamedTuple):
     share: float
 
 
-def efficiency_bound(process: Process, target: Target) -> float:
+def efficiency_bound(process: Process, target: TrueEffect) -> float:
     """NaN if it is infinite or unknown."""
     # It would take the regressions on the covariates alone, and under confounding there is none.
     if process.hidden or not process.has_bound:
@@ -50,7 +50,7 @@ def efficiency_bound(process: Process, target: Target) -> float:
     return bound if error <= ERROR_LIMIT * bound else nan
 
 
-def _influence_variance(process: Process, target: Target, points: np.ndarray) -> float:
+def _influence_variance(process: Process, target: TrueEffect, points: np.ndarray) -> float:
     """E[s^2 sum_a c_a^2 Var(Y | a, W) / g_a + d^2 (sum_a c_a (E[Y | a, W] - m_a))^2] / E[s]^2.
 
     Here c is the gradient, m the means, g_a the chance of arm a given W, and s the product of

@@ -9,7 +9,7 @@ from sptmle.estimators.estimands import DEFINITIONS
 from sptmle.study.dgps.base import Truth
 from sptmle.study.dgps.process import PROBE_ORDINARY_ROWS, Process
 from sptmle.study.seeds import uniforms
-from sptmle.study.truth.bound import Target, efficiency_bound
+from sptmle.study.truth.bound import TrueEffect, efficiency_bound
 from sptmle.study.truth.sobol import half_width, scrambles_for
 
 # Raise it when a release changes a truth or a bound: stored ones are then recomputed.
@@ -94,7 +94,7 @@ class _Integral:
             raise InputError(f"{self.estimand} has no true value: {error}. Use ate.") from None
         return exp(value) if self.definition.is_ratio else value, gradient[sides]
 
-    def integrate(self) -> tuple[float, float, Target]:
+    def integrate(self) -> tuple[float, float, TrueEffect]:
         """The estimand and its error, doubling the points until the error is small enough."""
         scrambles = scrambles_for(self.process, self.dimension)
         totals = np.zeros((len(self.arms) + 1, len(scrambles)))
@@ -122,5 +122,5 @@ class _Integral:
                 raise InputError("outcome: its values are too large to average. Rescale it.")
             too_many = points >= MAX_POINTS or 2 * points * self.dimension > MAX_UNIFORMS
             if error <= TOLERANCE or too_many:
-                return value, error, Target(self.arms, means, gradient, self.among, share)
+                return value, error, TrueEffect(self.arms, means, gradient, self.among, share)
             done, batches = batches, 2 * batches

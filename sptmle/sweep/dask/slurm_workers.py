@@ -21,7 +21,7 @@ from sptmle.sweep.dask.security import slurm_credentials
 from sptmle.sweep.driver.run import Run
 from sptmle.sweep.run.workers import JobError, explain
 from sptmle.sweep.slurm.commands import partition_limits
-from sptmle.sweep.slurm.queue import Entry, Outcome, Queue
+from sptmle.sweep.slurm.queue import JobEnding, Queue, QueuedJob
 from sptmle.sweep.slurm.record import Record
 from sptmle.sweep.slurm.request import Request
 from sptmle.sweep.slurm.submitter import LOGS, Submitter
@@ -68,7 +68,7 @@ class SlurmWorkers:
         submitter = Submitter(lambda *_: self._script, record, logs=logs.parent)
         queue = Queue(self, submitter, run.terminal.warn, job_settings.poll_seconds, 0)
         self._watcher = Watcher(queue, self._note_failure, self._fail)
-        self._watcher.add({number: Entry(request) for number in range(self._jobs_left)})
+        self._watcher.add({number: QueuedJob(request) for number in range(self._jobs_left)})
 
     def check(self) -> None:
         """Raise JobError if no worker is there or on its way."""
@@ -89,7 +89,7 @@ class SlurmWorkers:
     def describe(self, number: int) -> str:
         return "a Dask worker"
 
-    def _note_failure(self, outcome: Outcome) -> None:
+    def _note_failure(self, outcome: JobEnding) -> None:
         self._jobs_left -= 1
         if self._jobs_left:
             self._run.terminal.warn(str(outcome.failure))

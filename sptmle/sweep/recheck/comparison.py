@@ -18,7 +18,7 @@ SPARE_SHARE = 0.1
 QUIET_SECONDS = 3
 
 
-class Difference(NamedTuple):
+class Mismatch(NamedTuple):
     subjects: tuple[Subject, ...]
     case: Batch | Cell
     stored: Numbers
@@ -30,12 +30,12 @@ class Findings:
     # All that has stored results, in the order of the probes.
     stored: dict[Subject, None] = field(default_factory=dict)
     agreeing: set[Subject] = field(default_factory=set)
-    differences: list[Difference] = field(default_factory=list)
+    differences: list[Mismatch] = field(default_factory=list)
     # The subjects of probes that were not run.
     passed_over: set[Subject] = field(default_factory=set)
 
 
-class Comparer:
+class Rechecker:
     def __init__(self, workers: Workers, seconds: float, say: Callable[[str], None]) -> None:
         self._workers, self._seconds, self._say = workers, seconds, say
         self._quiet_until = time.monotonic() + QUIET_SECONDS
@@ -67,7 +67,7 @@ class Comparer:
             compared |= groups
             for case, then, now in zip(probe.cases, probe.stored, fresh, strict=True):
                 if first_difference(then, now):
-                    findings.differences.append(Difference(probe.subjects, case, then, now))
+                    findings.differences.append(Mismatch(probe.subjects, case, then, now))
                     differing.add(probe.subjects)
                     break
             else:
@@ -97,7 +97,7 @@ class Comparer:
             self.obstacle = str(error)
             return Recomputed(None, time.monotonic() - started)
 
-    def is_reproducible(self, difference: Difference) -> bool:
+    def is_reproducible(self, difference: Mismatch) -> bool:
         """The same process shows state that is kept between calls, and a new one all else."""
         functions = tuple(subject.functions for subject in difference.subjects)
         # One member of a grid stands for the others, since each answer takes a new process.

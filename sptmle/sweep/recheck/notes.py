@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from math import isnan
 
-from sptmle.sweep.recheck.comparison import Difference
+from sptmle.sweep.recheck.comparison import Mismatch
 from sptmle.sweep.recheck.probes import Subject
 from sptmle.sweep.store.cells import Batch
 from sptmle.sweep.store.numbers import first_difference
@@ -15,7 +15,7 @@ def inputs_changed(subjects: list[Subject], names: Iterable[str]) -> str:
     return f"Recomputing {_labels(subjects)}, since {_listed(names)} changed."
 
 
-def changed(subjects: list[Subject], difference: Difference) -> str:
+def changed(subjects: list[Subject], difference: Mismatch) -> str:
     return (
         f"Recomputing {_labels(subjects)}, since the stored results no longer come out the same: "
         f"{_example(difference)}. Something has changed that {_functions(subjects)} reads or "
@@ -27,7 +27,7 @@ def restored(subjects: list[Subject]) -> str:
     return f"A change to {_labels(subjects)} was undone, so the earlier results count again."
 
 
-def not_reproducible(subjects: list[Subject], difference: Difference) -> str:
+def not_reproducible(subjects: list[Subject], difference: Mismatch) -> str:
     return (
         f"Warning: not reproducible: {_labels(subjects)}. Two fresh runs of "
         f"{_place(difference)} differ. The stored results are kept. Check that "
@@ -36,7 +36,7 @@ def not_reproducible(subjects: list[Subject], difference: Difference) -> str:
     )
 
 
-def differs_on_workers(subjects: list[Subject], difference: Difference) -> str:
+def differs_on_workers(subjects: list[Subject], difference: Mismatch) -> str:
     return (
         f"Warning: recomputing {_labels(subjects)} did not remove a difference: "
         f"{_example(difference)}. The stored results are kept. The workers may have other "
@@ -52,7 +52,7 @@ def skipped(subjects: list[Subject], seconds: float, obstacle: str | None) -> st
     return f"Skipped the check of {_labels(subjects)}, whose stored results are reused. {reason}"
 
 
-def _place(difference: Difference) -> str:
+def _place(difference: Mismatch) -> str:
     if not isinstance(case := difference.case, Batch):
         return f"the truth of {case.dgp.name!r}"
     estimator, cell = case.blocks[0].estimators[0], case.cell
@@ -61,7 +61,7 @@ def _place(difference: Difference) -> str:
     )
 
 
-def _example(difference: Difference) -> str:
+def _example(difference: Mismatch) -> str:
     name = first_difference(difference.stored, difference.fresh)
     assert name is not None
     absent = "a failure" if name == "estimate" else "none"

@@ -9,7 +9,7 @@ from dataclasses import replace
 from sptmle.study.config import Study
 from sptmle.study.plugins.function import plugins_in
 from sptmle.sweep.recheck import notes
-from sptmle.sweep.recheck.comparison import Comparer, Difference
+from sptmle.sweep.recheck.comparison import Mismatch, Rechecker
 from sptmle.sweep.recheck.probes import Subject, probes_of, subject_of
 from sptmle.sweep.recheck.twins import require_equal_twins
 from sptmle.sweep.recheck.verdicts import verdicts_on
@@ -31,7 +31,7 @@ def revise(
     study: Study, workers: Workers, history: list[Revisions], say: Callable[[str], None]
 ) -> tuple[Revisions, list[str]]:
     """The revisions that count from now on, and what to tell the user. This writes nothing."""
-    with closing(Comparer(workers, study.recheck_seconds, say)) as comparer:
+    with closing(Rechecker(workers, study.recheck_seconds, say)) as comparer:
         require_equal_twins(study, comparer)
         recheck = _Recheck(_with_recorded_files(study), comparer, history)
         recheck.follow_inputs()
@@ -52,7 +52,7 @@ def _with_recorded_files(study: Study) -> Study:
 
 
 class _Recheck:
-    def __init__(self, study: Study, comparer: Comparer, history: list[Revisions]) -> None:
+    def __init__(self, study: Study, comparer: Rechecker, history: list[Revisions]) -> None:
         self._study, self._comparer, self._earlier = study, comparer, history[1:]
         self.revisions = dict(history[0])
         self.notes: list[str] = []
@@ -135,7 +135,7 @@ class _Recheck:
         return restored
 
     def _tell(
-        self, note: Callable[[list[Subject], Difference], str], found: dict[Subject, Difference]
+        self, note: Callable[[list[Subject], Mismatch], str], found: dict[Subject, Mismatch]
     ) -> None:
         """One note for all that use the same functions, such as the members of a grid."""
         groups: dict[object, list[Subject]] = defaultdict(list)

@@ -6,12 +6,12 @@ from sptmle.errors import InputError
 from sptmle.study.config import Study
 from sptmle.study.dgps.base import DGP
 from sptmle.study.estimators.base import EstimatorEntry
-from sptmle.sweep.recheck.comparison import Comparer
+from sptmle.sweep.recheck.comparison import Rechecker
 from sptmle.sweep.store.cells import Batch, Cell, entries_of, whole_blocks
 from sptmle.sweep.store.numbers import first_difference
 
 
-def require_equal_twins(study: Study, comparer: Comparer) -> None:
+def require_equal_twins(study: Study, comparer: Rechecker) -> None:
     first: dict[str, DGP | EstimatorEntry] = {}
     for entry in entries_of(study):
         twin = first.setdefault(entry.fingerprint, entry)

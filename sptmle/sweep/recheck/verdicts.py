@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from sptmle.sweep.recheck.comparison import Difference, Findings
+from sptmle.sweep.recheck.comparison import Findings, Mismatch
 from sptmle.sweep.recheck.probes import Subject
 
 # Each subject with the first difference that it is blamed for.
-Blamed = dict[Subject, Difference]
+Blamed = dict[Subject, Mismatch]
 
 
 class Verdicts(NamedTuple):
@@ -18,9 +18,9 @@ class Verdicts(NamedTuple):
     skipped: list[Subject]
 
 
-def verdicts_on(findings: Findings, is_reproducible: Callable[[Difference], bool]) -> Verdicts:
-    lasting: list[Difference] = []
-    erratic: list[Difference] = []
+def verdicts_on(findings: Findings, is_reproducible: Callable[[Mismatch], bool]) -> Verdicts:
+    lasting: list[Mismatch] = []
+    erratic: list[Mismatch] = []
     for difference in findings.differences:
         (lasting if is_reproducible(difference) else erratic).append(difference)
     stale = _blamed(lasting, findings.agreeing)
@@ -39,7 +39,7 @@ def verdicts_on(findings: Findings, is_reproducible: Callable[[Difference], bool
     return Verdicts(stale, unsteady, skipped)
 
 
-def _blamed(differences: list[Difference], cleared: set[Subject]) -> Blamed:
+def _blamed(differences: list[Mismatch], cleared: set[Subject]) -> Blamed:
     """One that differs with no other to blame explains all that it is in. In doubt, both count."""
     certain = {each.subjects[0] for each in differences if len(each.subjects) == 1}
     blamed: Blamed = {}

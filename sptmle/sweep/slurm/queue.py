@@ -34,7 +34,7 @@ class Work(Protocol):
 
 
 @dataclass
-class Entry:
+class QueuedJob:
     request: Request
     has_retries: bool = False
     submitted: Submitted | None = None
@@ -46,7 +46,7 @@ class Entry:
     run_stored: int = 0
 
 
-class Outcome(NamedTuple):
+class JobEnding(NamedTuple):
     number: int
     job: Submitted | None
     failure: str | None
@@ -61,7 +61,7 @@ class Queue:
     latency_seconds: float
 
     def __post_init__(self) -> None:
-        self.entries: dict[int, Entry] = {}
+        self.entries: dict[int, QueuedJob] = {}
         self._record = self.submitter.record
         # Jobs that have done their work, and may be a moment from their end.
         self._finishing: set[str] = set()
@@ -73,7 +73,7 @@ class Queue:
         # When each request that Slurm is refusing was first refused, and when to try it again.
         self._refused: dict[Request, tuple[float, float]] = {}
 
-    def advance(self) -> Iterator[Outcome]:
+    def advance(self) -> Iterator[JobEnding]:
         """Do what is due, and yield the jobs that have ended. Raise JobError to stop the run."""
         if not self.entries:
             return
@@ -88,7 +88,7 @@ class Queue:
                 failure = self._judge(number, job, states[job.cluster])
             if failure or number in finished:
                 del self.entries[number]
-                yield Outcome(number, job, failure)
+                yield JobEnding(number, job, failure)
         if states:
             self._cancel_strays(states)
             self._report_odd_reasons(states)

@@ -4,21 +4,21 @@ import threading
 from collections.abc import Callable
 from queue import SimpleQueue
 
-from sptmle.sweep.slurm.queue import Entry, Outcome, Queue
+from sptmle.sweep.slurm.queue import JobEnding, Queue, QueuedJob
 
 TICK_SECONDS = 0.5
 
 
 class Watcher:
     def __init__(
-        self, queue: Queue, report: Callable[[Outcome], None], fail: Callable[[Exception], None]
+        self, queue: Queue, report: Callable[[JobEnding], None], fail: Callable[[Exception], None]
     ) -> None:
         self._queue, self._report, self._fail = queue, report, fail
-        self._arrivals: SimpleQueue[dict[int, Entry]] = SimpleQueue()
+        self._arrivals: SimpleQueue[dict[int, QueuedJob]] = SimpleQueue()
         self._stopping, self._stopped = threading.Event(), threading.Event()
         threading.Thread(target=self._watch, daemon=True).start()
 
-    def add(self, entries: dict[int, Entry]) -> None:
+    def add(self, entries: dict[int, QueuedJob]) -> None:
         self._arrivals.put(entries)
 
     def close(self) -> None:

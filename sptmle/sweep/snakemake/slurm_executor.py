@@ -15,7 +15,7 @@ from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
 from sptmle.sweep.driver.run import Run
 from sptmle.sweep.run.workers import explain
 from sptmle.sweep.slurm.batches import Batches
-from sptmle.sweep.slurm.queue import Entry, Outcome, Queue
+from sptmle.sweep.slurm.queue import JobEnding, Queue, QueuedJob
 from sptmle.sweep.slurm.record import Record
 from sptmle.sweep.slurm.submitter import LARGEST_ARRAY, LOGS, Submitter
 from sptmle.sweep.slurm.watcher import Watcher
@@ -55,7 +55,7 @@ class ArrayExecutor(AbstractExecutor):
             self.run_job_pre(job)
             self._ours[number].log.parent.mkdir(parents=True, exist_ok=True)
             has_retries = job.attempt <= job.restart_times
-            entries[number] = Entry(request_for(job, self._workflow), has_retries)
+            entries[number] = QueuedJob(request_for(job, self._workflow), has_retries)
             self._theirs[number] = job
         if entries:
             self._watcher = self._watcher or self._watch(self._workflow)
@@ -98,7 +98,7 @@ class ArrayExecutor(AbstractExecutor):
         run.on_close(watcher.close)
         return watcher
 
-    def _report(self, outcome: Outcome) -> None:
+    def _report(self, outcome: JobEnding) -> None:
         number, submitted, failure = outcome
         slurm_id = submitted.id if submitted else ""
         info = SubmittedJobInfo(self._theirs.pop(number), slurm_id)

@@ -15,7 +15,7 @@ ByText = dict[str, dict[str, list[int]]]
 
 
 @dataclass(frozen=True)
-class Progress:
+class Completion:
     """Each replicate is in one count: missing if an estimator lacks it, else failed if one did."""
 
     done: int
@@ -29,7 +29,7 @@ class Progress:
         return sum(len(each) for found in self.failures.values() for each in found.values())
 
 
-def progress_of(results: Path, block: Block) -> Progress:
+def progress_of(results: Path, block: Block) -> Completion:
     stored = read_cell(results, block)
     failures = _by_text(block, stored, "error", lambda cause: [cause])
     is_missing = np.asarray((stored.positions < 0).any(axis=1))
@@ -39,7 +39,7 @@ def progress_of(results: Path, block: Block) -> Progress:
     missing = int(is_missing.sum())
     failed = sum(not is_missing[number - block.replicates.start] for number in with_failure)
     warnings = _by_text(block, stored, "warnings", str.splitlines)
-    return Progress(len(block.replicates) - missing - failed, missing, failed, failures, warnings)
+    return Completion(len(block.replicates) - missing - failed, missing, failed, failures, warnings)
 
 
 def _by_text(

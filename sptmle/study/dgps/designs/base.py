@@ -57,7 +57,7 @@ class Units(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Design:
+class DesignPart:
     # The DGP's whole entry, as it was written.
     entry: Mapping[str, Any]
     horizon: float | None

@@ -7,7 +7,7 @@ import numpy as np
 
 from sptmle.errors import InputError
 from sptmle.estimators.records import Oracle, Sample
-from sptmle.study.dgps.designs.base import FORMULA, Design, Units, probe
+from sptmle.study.dgps.designs.base import FORMULA, DesignPart, Units, probe
 from sptmle.study.formula.definition import Written
 from sptmle.study.formula.distributions import require
 from sptmle.study.formula.parse import Node
@@ -18,7 +18,7 @@ CENSORING, COMPETING = "censoring time", "competing time"
 CODES = {"outcome": 1.0, COMPETING: 2.0, CENSORING: 0.0}
 
 
-class Censoring(Design):
+class Censoring(DesignPart):
     keys: ClassVar = {"censoring": FORMULA, "competing": FORMULA}
 
     def formulas(self) -> dict[str, Written]:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sptmle.errors import InputError
-from sptmle.study.dgps.designs.base import FORMULA, Design, Rows, Source, Units, probe
+from sptmle.study.dgps.designs.base import FORMULA, DesignPart, Rows, Source, Units, probe
 from sptmle.study.formula.definition import Written
 from sptmle.study.formula.distributions import COUNT, require
 from sptmle.study.formula.names import SAMPLE_SIZE, as_typed, expand_ranges
@@ -35,7 +35,7 @@ def require_shared(entry: Mapping[str, Any], process: FormulaProcess, name: str)
         )
 
 
-class Clusters(Design):
+class Clusters(DesignPart):
     keys: ClassVar = {
         "clusters": {
             "description": "The size of a cluster, and what is drawn once for each.",

@@ -7,7 +7,7 @@ import numpy as np
 
 from sptmle.errors import InputError, suggest
 from sptmle.estimators.records import Sample
-from sptmle.study.dgps.designs.base import FORMULA, Design, Units, holds, probe
+from sptmle.study.dgps.designs.base import FORMULA, DesignPart, Units, holds, probe
 from sptmle.study.formula.definition import Written
 from sptmle.study.formula.names import expand_ranges, natural
 from sptmle.study.formula.process import FormulaProcess
@@ -15,7 +15,7 @@ from sptmle.study.formula.process import FormulaProcess
 ADVICE = "For a chance p of being seen, write bernoulli(p)."
 
 
-class Observed(Design):
+class Observed(DesignPart):
     keys: ClassVar = {
         "observed": {
             "description": "For Y or a covariate, a formula that is 1 where it is seen.",

@@ -10,7 +10,7 @@ from sptmle.estimators.records import Sample
 from sptmle.groups import crossed
 from sptmle.study.dgps.designs.base import (
     FORMULA,
-    Design,
+    DesignPart,
     Rows,
     Source,
     Units,
@@ -32,7 +32,7 @@ MAX_BLOCK_SIZE = 10_000
 MAX_LEVELS = 250
 
 
-class Randomization(Design):
+class Randomization(DesignPart):
     keys: ClassVar = {
         "randomization": {
             "description": "complete, or permuted blocks within optional strata.",

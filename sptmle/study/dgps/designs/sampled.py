@@ -7,7 +7,15 @@ from typing import ClassVar
 import numpy as np
 
 from sptmle.errors import InputError
-from sptmle.study.dgps.designs.base import FORMULA, Design, Rows, Source, Units, probe, refuse_draws
+from sptmle.study.dgps.designs.base import (
+    FORMULA,
+    DesignPart,
+    Rows,
+    Source,
+    Units,
+    probe,
+    refuse_draws,
+)
 from sptmle.study.formula.definition import Written
 from sptmle.study.formula.distributions import require
 from sptmle.study.formula.process import FormulaProcess
@@ -20,7 +28,7 @@ SMALLEST_SHARE = 1e-5
 MAX_UNIFORMS = 2**22
 
 
-class Sampled(Design):
+class Sampled(DesignPart):
     keys: ClassVar = {"sampled": FORMULA}
 
     def formulas(self) -> dict[str, Written]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from sptmle.errors import InputError
 from sptmle.estimators.records import Sample
-from sptmle.study.dgps.designs.base import FORMULA, Design, Units, holds, probe, refuse_draws
+from sptmle.study.dgps.designs.base import FORMULA, DesignPart, Units, holds, probe, refuse_draws
 from sptmle.study.formula.definition import Written
 from sptmle.study.formula.process import FormulaProcess
 
@@ -15,7 +15,7 @@ MEMBER = "subgroup condition"
 ADVICE = "Write a condition on covariates, such as sex == 1 or age > 65."
 
 
-class Subgroup(Design):
+class Subgroup(DesignPart):
     keys: ClassVar = {"subgroup": FORMULA}
 
     def formulas(self) -> dict[str, Written]:

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.special import expit, logit
 
-from sptmle.estimators.glm import clip_logits
+from sptmle.estimators.fitting.glm import clip_logits
 
 # As in the R package tmle: a mean on the unit scale is clipped before its logit is taken.
 _MEAN_CLIP = 0.0005

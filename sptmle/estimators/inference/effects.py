@@ -7,14 +7,14 @@ from typing import Self
 import numpy as np
 
 from sptmle.errors import EstimationError
+from sptmle.estimators.data.scaled import ScaledSample
 from sptmle.estimators.estimands import DEFINITIONS, Estimand, Means
-from sptmle.estimators.fits import Regressions
+from sptmle.estimators.fitting.fits import Regressions
+from sptmle.estimators.fitting.models import Models
 from sptmle.estimators.methods.base import Method, Solution
-from sptmle.estimators.models import Models
-from sptmle.estimators.problem import Problem
-from sptmle.estimators.scaled import ScaledSample
+from sptmle.estimators.targeting.problem import Problem
+from sptmle.estimators.targeting.weighting import in_subgroup
 from sptmle.estimators.times.problem import TimeProblem
-from sptmle.estimators.weighting import in_subgroup
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 from math import log
 from typing import Any
 
-from sptmle.estimators import glm
+from sptmle.estimators.fitting import glm
 from sptmle.estimators.learners.base import Parametric
 from sptmle.estimators.methods.base import Solution
 from sptmle.estimators.records import Diagnostics

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from sptmle.estimators.data.scaled import ScaledSample
 from sptmle.estimators.estimands import Means
-from sptmle.estimators.propensity import LEAST_BOUND, Propensity
-from sptmle.estimators.scaled import ScaledSample
+from sptmle.estimators.fitting.propensity import LEAST_BOUND, Propensity
 
 
 def in_subgroup(data: ScaledSample, means: Means) -> np.ndarray:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from sptmle.errors import require_choice
-from sptmle.estimators.cache import Cache, Ledger
+from sptmle.estimators.data.scaled import ScaledSample
+from sptmle.estimators.fitting.cache import Cache, Ledger
+from sptmle.estimators.fitting.tasks import Response, Stream, Task
 from sptmle.estimators.records import Sample
-from sptmle.estimators.scaled import ScaledSample
-from sptmle.estimators.tasks import Response, Stream, Task
 
 # Resamples of a larger sample are refitted for each estimator, to save memory.
 _MOST_ROWS_KEPT = 1000

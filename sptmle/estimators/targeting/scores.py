@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sptmle.estimators.outcome import OutcomeBasis
-from sptmle.estimators.predictions import Predictions
-from sptmle.estimators.scaled import ScaledSample
-from sptmle.estimators.weighting import Weighting
+from sptmle.estimators.data.scaled import ScaledSample
+from sptmle.estimators.fitting.outcome import OutcomeBasis
+from sptmle.estimators.fitting.predictions import Predictions
+from sptmle.estimators.targeting.weighting import Weighting
 
 LEAST_TOLERANCE = 1e-6
 
@@ -78,7 +78,9 @@ class Scores:
         self, offset: np.ndarray, tolerance: float, step_size: float, max_steps: int
     ) -> tuple[np.ndarray, int, bool]:
         """Small steps from the logits `offset`: their sum, their number, and whether they ended."""
-        from sptmle.estimators.small_steps import small_steps  # Planning must not compile.
+        from sptmle.estimators.targeting.small_steps import (
+            small_steps,  # Planning must not compile.
+        )
 
         has_indicators = self.basis is not None and self.basis.by_arm.dtype == bool
         split = len(self.arms if has_indicators else self.columns)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sptmle.estimators import glm
+from sptmle.estimators.fitting import glm
 
 
 def maximize(H: np.ndarray, y: np.ndarray, offset: np.ndarray, weights: np.ndarray) -> float:

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from sptmle.estimators.design import Design
+from sptmle.estimators.data.design import Design
 from sptmle.estimators.records import Sample
 
 

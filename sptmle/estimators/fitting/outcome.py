@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from sptmle.estimators.cache import Cache
-from sptmle.estimators.fits import Regressions
-from sptmle.estimators.glm import Regression, regress
+from sptmle.estimators.data.scaled import ScaledSample
+from sptmle.estimators.fitting.cache import Cache
+from sptmle.estimators.fitting.fits import Regressions
+from sptmle.estimators.fitting.glm import Regression, regress
+from sptmle.estimators.fitting.models import Model
+from sptmle.estimators.fitting.predictions import Predictions
+from sptmle.estimators.fitting.tasks import Response
 from sptmle.estimators.learners.base import Fit
-from sptmle.estimators.models import Model
-from sptmle.estimators.predictions import Predictions
-from sptmle.estimators.scaled import ScaledSample
-from sptmle.estimators.tasks import Response
 
 SEPARATION_LOGIT = 12
 

@@ -8,8 +8,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from sptmle.errors import EstimationError
+from sptmle.estimators.data.strata import Blocking, Sampling, Stratification
 from sptmle.estimators.records import Sample
-from sptmle.estimators.strata import Blocking, Sampling, Stratification
 from sptmle.hal.folds import Split, make_splits
 
 

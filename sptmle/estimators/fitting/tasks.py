@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from sptmle.estimators.cache import Cache
-from sptmle.estimators.scaled import ScaledSample
+from sptmle.estimators.data.scaled import ScaledSample
+from sptmle.estimators.fitting.cache import Cache
 from sptmle.hal.folds import Split
 
 

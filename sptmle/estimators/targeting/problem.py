@@ -8,16 +8,16 @@ from typing import Self
 import numpy as np
 
 from sptmle.errors import EstimationError
+from sptmle.estimators.data.scaled import ScaledSample
 from sptmle.estimators.estimands import Means
-from sptmle.estimators.fits import Regressions
-from sptmle.estimators.influence import Influence
-from sptmle.estimators.models import Model, Models
-from sptmle.estimators.outcome import OutcomeFit, fit_outcome
-from sptmle.estimators.predictions import Predictions
-from sptmle.estimators.propensity import Propensity, fit_propensity
-from sptmle.estimators.scaled import ScaledSample
-from sptmle.estimators.scores import Progress, Scores
-from sptmle.estimators.weighting import Weighting
+from sptmle.estimators.fitting.fits import Regressions
+from sptmle.estimators.fitting.models import Model, Models
+from sptmle.estimators.fitting.outcome import OutcomeFit, fit_outcome
+from sptmle.estimators.fitting.predictions import Predictions
+from sptmle.estimators.fitting.propensity import Propensity, fit_propensity
+from sptmle.estimators.targeting.influence import Influence
+from sptmle.estimators.targeting.scores import Progress, Scores
+from sptmle.estimators.targeting.weighting import Weighting
 
 # One move of a fit towards solving some scores.
 Update = Callable[[Scores, Predictions], tuple[Predictions, Progress]]

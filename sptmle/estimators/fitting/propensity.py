@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from sptmle.estimators.fits import Regressions
+from sptmle.estimators.fitting.fits import Regressions
+from sptmle.estimators.fitting.models import Model, Models
+from sptmle.estimators.fitting.tasks import Response, Task
 from sptmle.estimators.learners.base import Fit
-from sptmle.estimators.models import Model, Models
-from sptmle.estimators.tasks import Response, Task
 
 # Even with no bound, a probability is kept off zero.
 LEAST_BOUND = 1e-12

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sptmle.estimators.glm import whitener
-from sptmle.estimators.influence import Refit
+from sptmle.estimators.fitting.glm import whitener
+from sptmle.estimators.fitting.predictions import Predictions
+from sptmle.estimators.fitting.propensity import treatment_tasks
 from sptmle.estimators.learners.base import Parametric
-from sptmle.estimators.predictions import Predictions
-from sptmle.estimators.problem import Problem
-from sptmle.estimators.propensity import treatment_tasks
+from sptmle.estimators.targeting.influence import Refit
+from sptmle.estimators.targeting.problem import Problem
 
 
 def through_outcome(problem: Problem, fit: Predictions, loadings: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from sptmle.estimators.effects import Effect
+from sptmle.estimators.inference.effects import Effect
 from sptmle.estimators.records import Estimate
 
 # Of the largest |t|. Its 95% quantile is then right to about 0.003.

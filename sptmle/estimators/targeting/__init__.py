@@ -1,0 +1,1 @@
+"""What a method works with: the problem, its weights and scores, and influence terms."""
