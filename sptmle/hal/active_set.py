@@ -29,7 +29,7 @@ class ActiveSet(NamedTuple):
     # The Hessian uses these row weights, which may be some steps old.
     curvatures: np.ndarray
     uses_table: np.ndarray  # one flag
-    factor: cholesky.Factor
+    factor: cholesky.Cholesky
     columns: bitsets.Bitsets  # with no words for order 1
 
 

@@ -211,7 +211,7 @@ def _resume(basis: Basis, folds: Folds, fold: int, work: Workspace) -> ActiveSet
         folds.signs[fold],
         folds.curvatures[fold],
         folds.uses_table[fold],
-        cholesky.Factor(work.upper, folds.inverse_diagonal[fold]),
+        cholesky.Cholesky(work.upper, folds.inverse_diagonal[fold]),
         bitsets.Bitsets(folds.places[fold], work.masks, work.shares, work.mixed, work.mixed_counts),
     )
     if not folds.progresses[fold]["is_new"]:

@@ -176,7 +176,7 @@ def _from_replicates(results: Path, study: StudyRecord, detailed: set[tuple]) ->
     plots: list[Row] = []
     fits: list[Row] = []
     disagreements: list[Row] = []
-    failures, warnings = diagnostics.Tally(), diagnostics.Tally()
+    failures, warnings = diagnostics.MessageCounts(), diagnostics.MessageCounts()
     for cell in read_cells(results, study, list(diagnostics.SUMMARIES)):
         target = cell.target
         keys = {"dgp": target.dgp, "estimand": target.estimand, **dict(target.group), "n": cell.n}
