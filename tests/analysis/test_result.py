@@ -248,8 +248,9 @@ def test_an_arm_with_no_events_is_not_said_to_run_away():
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"x": rng.normal(size=200), "a": np.arange(200) % 2})
     table["y"] = (table.a == 0) & (rng.random(200) < 0.2)
-    result = sptmle.estimate(table, "y", "a", estimand="mean1")
-    assert len(result.warnings) == 1 and "0 events" in result.warnings[0]
+    with pytest.warns(UserWarning, match="0 events"):
+        result = sptmle.estimate(table, "y", "a", estimand="mean1")
+    assert len(result.warnings) == 1
 
 
 def test_a_small_sample_with_uneven_noise_is_not_said_to_have_a_pilot():

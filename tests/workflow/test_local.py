@@ -54,6 +54,7 @@ def test_provenance(baseline):
     assert provenance["config"] == baseline.config | {
         "estimand": "mean1",
         "replicate_timeout": 3600,
+        "recheck_seconds": 60,
     }
     assert provenance["seed"] == 7
     assert provenance["versions"]["sptmle"] == sptmle.__version__
