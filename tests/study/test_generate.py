@@ -135,6 +135,33 @@ def test_roles_read_a_table_as_estimate_does(made, missing):
     )
 
 
+FOLLOWED = """
+def followed(n, rng):
+    drug, old = rng.random((2, n)) < 0.5
+    months, lost = rng.exponential(1 + drug * old), rng.exponential(3, n)
+    end = np.where(months < lost, "died", "lost")
+    return pd.DataFrame({"drug": drug, "old": old, "months": np.minimum(months, lost), "end": end})
+"""
+
+
+def test_roles_take_a_time_and_a_subgroup(made):
+    roles = {"treatment": "drug", "outcome": "end", "event": "died", "censored": "lost"}
+    roles |= {"time": "months", "subgroup": "old"}
+    study = made(
+        FOLLOWED,
+        estimators=["difference"],
+        top={"horizon": 1},
+        generate="sim.py:followed",
+        roles=roles,
+    )
+    table = draw(1, study.dgps[0], 400, 1).table().query("old").sort_values("months")
+    survival = []
+    for _, arm in table.groupby("drug"):
+        died = (arm.end == "died") & (arm.months <= 1)
+        survival.append((1 - died / [*range(len(arm), 0, -1)]).prod())
+    assert rows(study, n=400)[0]["estimate"] == pytest.approx(survival[0] - survival[1])
+
+
 def test_a_count_that_happens_to_have_two_values_is_still_a_count(made):
     source = """
 def counts(n, rng):
