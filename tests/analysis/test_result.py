@@ -251,6 +251,7 @@ def test_an_arm_with_no_events_is_not_said_to_run_away():
     with pytest.warns(UserWarning, match="0 events"):
         result = sptmle.estimate(table, "y", "a", estimand="mean1")
     assert len(result.warnings) == 1
+    assert re.search(r"Unadjusted: 0\.0+\.\n", str(result))
 
 
 def test_a_small_sample_with_uneven_noise_is_not_said_to_have_a_pilot():

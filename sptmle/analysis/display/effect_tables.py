@@ -86,10 +86,10 @@ def effect_section(analysis: Analysis, unadjusted: Comparison) -> Section:
             rows.append((row_names(analysis, comparison, finding), cells))
     remarks = [*_failures(answers), *(x for each in answers for x in test_lines(analysis, each))]
     if not plain[1:] and not isnan((crude := plain[0]).estimate):
-        remarks.append(
-            f"Unadjusted: {fixed(crude.estimate, decimals)}, with a {_level(analysis)} interval of "
-            f"{interval(crude.ci_low, crude.ci_high, decimals)}."
-        )
+        limits = interval(crude.ci_low, crude.ci_high, decimals)
+        # With no events, Welch's interval is one point, which would read as certainty.
+        within = f", with a {_level(analysis)} interval of {limits}" if crude.se > 0 else ""
+        remarks.append(f"Unadjusted: {fixed(crude.estimate, decimals)}{within}.")
     method = "" if "method" in rows[0][0] else f", by {answers[0].settings.true_method}"
     return Section.of(effect_title(table, question) + method, rows, remarks)
 
