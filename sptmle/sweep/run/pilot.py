@@ -17,6 +17,8 @@ PATIENCE_SECONDS = 30
 ENOUGH_SECONDS = (5, 0.2, 0)
 # Quicker replicates are timed again as a batch of this many, as a job would run them.
 QUICK_SECONDS, QUICK_REPLICATES = 0.01, 32
+# A user's function may be quick and still take this long at first, while R compiles it.
+COLD_SECONDS = 0.1
 # The smallest and the largest n, which are timed whatever the budget.
 LEAST_CELLS = 2
 
@@ -68,7 +70,8 @@ def _time(gap: Batch) -> tuple[float, bool]:
         if sum(times) > enough:
             break
     seconds = median_low(times)
-    if seconds < QUICK_SECONDS and len(gap.replicates) > QUICK_REPLICATES:
+    quick = COLD_SECONDS if gap.plugins else QUICK_SECONDS
+    if min(times) < quick and len(gap.replicates) > QUICK_REPLICATES:
         seconds = min(seconds, _time_together(gap.on(gap.replicates[:QUICK_REPLICATES])))
     return seconds, False
 
@@ -76,8 +79,9 @@ def _time(gap: Batch) -> tuple[float, bool]:
 def _time_together(batch: Batch) -> float:
     """By the ordinary clock, since the other leaves out the time in which R works ahead."""
     started = time.monotonic()
-    with closing(Computation(batch).run()) as running:
+    computation = Computation(batch)
+    with closing(computation.run()) as running:
         for _ in running:
             if time.monotonic() - started > 1:
                 break
-    return (time.monotonic() - started) / len(batch.replicates)
+    return (time.monotonic() - started) / max(computation.finished, 1)
