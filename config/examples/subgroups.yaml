@@ -30,6 +30,7 @@ estimators:
     propensity: glm
     variance: welch
     grid: {method: [aipw, tmle], propensity_covariates: {g=wrong: [W1]}}
-  - {method: sptmle, variance: welch, propensity_bound: auto}
+  # The paper's estimator, as `sptmle estimate --basis hal` runs it.
+  - {method: sptmle, variance: small_sample, propensity_bound: auto}
   # The default of `sptmle estimate`.
   - {name: default, method: tilted_tmle, outcome_model: auto, propensity_bound: auto}
