@@ -1,7 +1,7 @@
 # The default interval with clusters, which n counts. See docs/intervals.md.
 results: results/intervals/clusters
 seed: 19
-replicates: 200
+replicates: 400
 sample_sizes: [16, 32, 64]
 estimand: ate
 measures: [bias, empirical_se, rmse, median_se_ratio, coverage, interval_score]

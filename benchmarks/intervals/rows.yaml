@@ -1,7 +1,7 @@
 # The default interval on designs whose rows are sampled one by one. See docs/intervals.md.
 results: results/intervals/rows
 seed: 19
-replicates: 200
+replicates: 400
 sample_sizes: [150, 300, 600]
 estimand: ate
 measures: [bias, empirical_se, rmse, median_se_ratio, coverage, interval_score]

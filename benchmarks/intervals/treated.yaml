@@ -2,7 +2,7 @@
 # docs/intervals.md.
 results: results/intervals/treated
 seed: 19
-replicates: 200
+replicates: 400
 sample_sizes: [150, 300, 600]
 estimand: att
 measures: [bias, empirical_se, rmse, median_se_ratio, coverage, interval_score]
