@@ -71,6 +71,17 @@ def test_the_variance_of_a_stratified_trial_is_unbiased(block):
     assert np.mean(variances) == pytest.approx(np.var(differences), rel=0.12)
 
 
+@pytest.mark.parametrize("count", [2, 3, 10])
+def test_an_effect_that_differs_between_few_strata_counts_once(count):
+    """With no noise, the variance is that of the strata's effects, over n."""
+    strata, A = np.divmod(np.arange(40 * count), 40)
+    A = A % 2
+    Y = A * strata**2.0
+    means = np.bincount(A, Y) / np.bincount(A)
+    terms = (2 * A - 1) * (Y - means[A]) / np.bincount(A)[A]
+    assert Blocking(strata, A).variance(terms) == pytest.approx(np.var(strata**2) / len(A))
+
+
 def test_pairs_as_strata_give_the_paired_t_test(run):
     rng, (pair, A) = np.random.default_rng(0), np.divmod(np.arange(40), 2)
     Y = rng.normal(pair + A)

@@ -65,9 +65,10 @@ class Blocking:
         sums = self._by_cell(totals, counts.shape[1])
         squares = self._by_cell(totals**2, counts.shape[1])
         within = ((counts * squares - sums**2) / np.maximum(counts - 1, 1)).sum(axis=1)
-        whole = sums.sum(axis=1) ** 2 / (1 - sizes / len(totals))
-        # A stratum's squared sum holds its noise too, beside the square of its mean.
-        balanced = np.where(self._is_whole, whole, within + (whole - within) / sizes).sum()
+        squared_sums, uncentred = sums.sum(axis=1) ** 2, 1 - sizes / len(totals)
+        # Beside the square of its mean, a stratum's squared sum holds the noise that centring left.
+        between = (squared_sums - uncentred * within) / sizes
+        balanced = np.where(self._is_whole, squared_sums / uncentred, within + between).sum()
         return float(self._imbalance * unbalanced + (1 - self._imbalance) * balanced)
 
 
