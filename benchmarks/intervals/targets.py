@@ -1,4 +1,4 @@
-"""Set the results of this folder's studies beside the aims of docs/intervals.md, in Markdown."""
+"""Set the results of this folder's studies beside the aims of docs/benchmarks.md, in Markdown."""
 
 import argparse
 from pathlib import Path
@@ -19,19 +19,20 @@ def measured(folder: Path) -> pd.DataFrame:
     return cells.assign(wild=wild).reset_index()
 
 
-def line(cell: pd.Series) -> str:
-    def marked(value: float, decimals: int, is_miss: bool) -> str:
-        return f"**{value:.{decimals}f}**" if is_miss else f"{value:.{decimals}f}"
+def by_size(values: pd.Series, decimals: int, misses: pd.Series | None = None) -> str:
+    texts = values.map(f"{{:.{decimals}f}}".format)
+    return " / ".join(texts if misses is None else texts.mask(misses, "**" + texts + "**"))
 
+
+def line(name: str, cells: pd.DataFrame) -> str:
+    coverage, ratio, wild = cells["coverage"], cells["median_se_ratio"], cells["wild"]
     entries = [
-        f"`{cell['dgp']}`",
-        str(cell["n"]),
-        marked(cell["coverage"], 3, cell["coverage"] < LEAST_COVERAGE),
-        f"{cell['interval_score'] / cell['empirical_se'] / IDEAL_SCORE:.2f}",
-        marked(cell["median_se_ratio"], 2, cell["median_se_ratio"] > MOST_SE_RATIO),
-        marked(cell["wild"], 3, cell["wild"] >= MOST_WILD),
-        f"{cell['bias'] / cell['empirical_se']:.2f}",
-        f"{cell['rmse']:.3g}",
+        f"`{name}`",
+        by_size(cells["n"], 0),
+        by_size(coverage, 3, coverage < LEAST_COVERAGE),
+        by_size(cells["interval_score"] / cells["empirical_se"] / IDEAL_SCORE, 2),
+        by_size(ratio, 2, ratio > MOST_SE_RATIO),
+        by_size(100 * wild, 1, wild >= MOST_WILD),
     ]
     return f"| {' | '.join(entries)} |"
 
@@ -40,12 +41,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", nargs="+", type=Path, help="the studies' results")
     cells = pd.concat(map(measured, parser.parse_args().folders))
-    print("| design | n | coverage | interval score | SE / SD | wild | bias / SD | RMSE |")
-    print("| --- " * 8 + "|")
-    for _, cell in cells.iterrows():
-        print(line(cell))
+    print("| design | n | coverage | interval score | SE / SD | wild, % |")
+    print("| --- " * 6 + "|")
+    for name, own in cells.groupby("dgp", sort=False):
+        print(line(name, own))
     error = (cells["coverage_mcse"] ** 2).sum() ** 0.5 / len(cells)
     print(f"\nMean coverage {cells['coverage'].mean():.3f} ± {error:.3f}")
+    print(f"Failures: {cells['failures'].sum()}")
 
 
 if __name__ == "__main__":

@@ -252,10 +252,3 @@ def test_an_arm_with_no_events_is_not_said_to_run_away():
         result = sptmle.estimate(table, "y", "a", estimand="mean1")
     assert len(result.warnings) == 1
     assert re.search(r"Unadjusted: 0\.0+\.\n", str(result))
-
-
-def test_a_small_sample_with_uneven_noise_is_not_said_to_have_a_pilot():
-    rng = np.random.default_rng(0)
-    table = pd.DataFrame({"x": rng.uniform(0, 4, 300), "a": np.arange(300) % 2})
-    result = sptmle.estimate(table.assign(y=rng.normal(np.exp(table.x), np.exp(table.x))), "y", "a")
-    assert "designed on" not in " ".join(result.notes)

@@ -10,7 +10,6 @@ from scipy.special import expit, logit
 from sptmle.estimators.auto.covariates import Covariates
 from sptmle.estimators.auto.members import linear_fit
 from sptmle.estimators.auto.ridge import FittedRows
-from sptmle.estimators.auto.weights import by_precision
 from sptmle.estimators.records import Sample
 from sptmle.estimators.variances.risks import Region
 
@@ -159,17 +158,6 @@ def quiet_treated(rng):
 def test_the_standard_error_is_the_designs_own(run, method, settings, design):
     sample, estimand, se = design(np.random.default_rng(0))
     assert run(sample, method, estimand, **settings).se == pytest.approx(se, rel=0.2)
-
-
-def test_noisy_rows_count_less_only_where_the_noise_follows_the_mean():
-    rng, means = np.random.default_rng(0), np.linspace(1, 5, 500)
-    rows = FittedRows(np.arange(500), np.zeros(500, int), rng.normal(means), np.ones(500), None)
-    assert by_precision(rows, means) is rows
-    skewed = rng.lognormal(size=500)
-    flat = replace(rows, y=skewed)
-    assert by_precision(flat, (skewed.sum() - skewed) / 499) is flat
-    weights = by_precision(replace(rows, y=rng.normal(means, means)), means).weights
-    assert weights[125] / weights[375] == pytest.approx((4 / 2) ** 2, rel=0.3)
 
 
 def test_an_outlying_covariate_under_a_log_link_leaves_the_interval_alone(run):

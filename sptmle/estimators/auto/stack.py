@@ -9,7 +9,7 @@ from sptmle.estimators.auto.covariates import Covariates, canonical_order, evenl
 from sptmle.estimators.auto.members import RICHEST, Member, fit_members, refit
 from sptmle.estimators.auto.ridge import FittedRows
 from sptmle.estimators.auto.smoother import Smoother, held_out_means
-from sptmle.estimators.auto.weights import by_information, by_precision
+from sptmle.estimators.auto.weights import by_information
 
 # A larger sample's members are designed on this many of its rows.
 PILOT_ROWS = 2000
@@ -76,11 +76,6 @@ def fit_stack(
         names = [best] if members[best].is_bent or RICHEST not in members else []
         names += [RICHEST] * (RICHEST in members)
         members = {name: refit(name, members[name], covariates, rows) for name in names}
-    elif not binary and len(members) > 1:
-        # With more rows than a pilot has, the fit's own error hardly reaches the estimate.
-        precise = by_precision(rows, _blended(members, rows, n)[1][rows.places])
-        if precise is not rows:
-            rows, members = precise, fit_members(covariates, precise, binary)
 
     shares, held_out = _blended(members, rows, n)
     used = {name: float(share) for name, share in zip(members, shares, strict=True) if share > 0}

@@ -16,8 +16,6 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Auto(Linearised, Clipped):
-    version = 2
-
     def fit(self, task: Task) -> Fit:
         from sptmle.estimators.auto.parts import on_threads
         from sptmle.estimators.auto.stack import fit_stack  # Slow to import.
