@@ -26,7 +26,7 @@ NUMBERS = ["estimate", "se", "ci_low", "ci_high"]
 CORRECTED = {
     "40a9972/small_sample": {"sptmle"},
     "259257a/small_sample": {"aipw", "gcomp", "kdpe", "tmle2", "undersmoothed_hal"},
-    "259257a/auto": {"sptmle", "tmle"},
+    "259257a/auto": {"sptmle"},
 }
 
 
