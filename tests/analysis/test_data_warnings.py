@@ -107,8 +107,8 @@ def test_losses_are_counted_by_arm_and_uneven_ones_are_warned_of():
     [
         ("weights", RNG.lognormal(8, 0.8, N), None),
         ("weights", np.where(np.arange(N) == 7, 500, 1), "row 7 alone has 62.6%"),
-        ("cluster", np.arange(N) // 10, None),
-        ("cluster", np.arange(N) // 11, "only 28 clusters"),
+        ("cluster", np.arange(N) // 19, None),
+        ("cluster", np.arange(N) // 20, "only 15 clusters"),
         (
             "cluster",
             np.where(BASE["A"], np.arange(N) // 60, np.arange(N) + 5),

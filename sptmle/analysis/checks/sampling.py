@@ -8,8 +8,8 @@ from sptmle.tables import Table
 from sptmle.tables.wording import counted, quoted
 
 # The fewest clusters on which the intervals' coverage has been measured.
-_FEW_CLUSTERS = 30
-_FEW_CLUSTERS_IN_ARM = 10
+_FEW_CLUSTERS = 16
+_FEW_CLUSTERS_IN_ARM = 8
 # Weights are wild if the rows count as less than this share of their number, or if one row has
 # this share of all the weight and this multiple of the mean.
 _LITTLE_LEFT = 0.15
