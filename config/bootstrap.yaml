@@ -1,4 +1,4 @@
-# How the delta method and the bootstrap cover. docs/intervals.md has the results.
+# How the delta method and the bootstrap cover. docs/benchmarks.md has the results.
 results: results/bootstrap
 seed: 2025
 replicates: 200

@@ -1,4 +1,4 @@
-# How the interval of sptmle.estimate(basis="hal") covers. docs/intervals.md has the results.
+# How the interval of sptmle.estimate(basis="hal") covers. docs/benchmarks.md has the results.
 results: results/coverage
 seed: 2025
 replicates: 1000

@@ -1,4 +1,4 @@
-# The default interval with clusters, which n counts. See docs/intervals.md.
+# The default interval with clusters, which n counts. See docs/benchmarks.md.
 results: results/intervals/clusters
 seed: 19
 replicates: 400

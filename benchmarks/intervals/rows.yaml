@@ -1,4 +1,4 @@
-# The default interval on designs whose rows are sampled one by one. See docs/intervals.md.
+# The default interval on designs whose rows are sampled one by one. See docs/benchmarks.md.
 results: results/intervals/rows
 seed: 19
 replicates: 400

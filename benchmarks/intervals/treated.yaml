@@ -1,5 +1,5 @@
 # The default interval for the effect on the treated, who are the quietest rows. See
-# docs/intervals.md.
+# docs/benchmarks.md.
 results: results/intervals/treated
 seed: 19
 replicates: 400
