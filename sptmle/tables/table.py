@@ -9,6 +9,7 @@ import pandas as pd
 from sptmle.estimators.records import Sample
 from sptmle.tables.columns.column import Column
 from sptmle.tables.roles.record import Roles
+from sptmle.tables.wording import quoted
 
 
 @dataclass(frozen=True)
@@ -58,3 +59,7 @@ class Table:
     def arm_name(self, arm: int) -> str:
         """An adjective for an arm's rows."""
         return ("untreated", "treated")[arm] if len(self.arms) == 2 else repr(self.arms[arm])
+
+    def subgroup_phrase(self, subgroup: int | None) -> str:
+        """To append to a message. It is empty for everybody."""
+        return "" if subgroup is None else f" in the subgroup {quoted(self.subgroups[subgroup])}"

@@ -6,7 +6,7 @@ from sklearn.preprocessing import SplineTransformer
 
 from sptmle.estimators.estimands import DEFINITIONS
 from sptmle.estimators.run import find_effect, run_estimator
-from sptmle.estimators.settings import ARMS, Settings
+from sptmle.estimators.settings import Settings
 
 
 def solution_of(fits, estimand, settings):
@@ -18,7 +18,7 @@ def target(fits, estimand, settings):
     final = solution_of(fits, estimand, settings)
     problem = final.problem
     A, basis, g = fits.sample.A, problem.outcome.basis, problem.propensity.of_arm[1]
-    clever = [A / g if arm else (1 - A) / (1 - g) for arm in ARMS[estimand]]
+    clever = [A / g if arm else (1 - A) / (1 - g) for arm in DEFINITIONS[estimand].arms]
     Z = np.column_stack([*clever, np.where(A[:, None], basis.by_arm[1], basis.by_arm[0])])
     return Z, np.where(A, basis.relaxed.logits[1], basis.relaxed.logits[0]), final
 
@@ -40,7 +40,7 @@ def is_solved(Z, y, means):
     ],
 )
 def test_sptmle_preserves_the_scores_that_tmle_breaks(simulate, estimand, binary, options):
-    arms, broken = len(ARMS[estimand]), 0
+    arms, broken = len(DEFINITIONS[estimand].arms), 0
     for seed in range(8):
         fits = simulate(seed, 200, binary)
         solved = {}

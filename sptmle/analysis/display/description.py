@@ -69,6 +69,10 @@ def subgroup_label(table: Table, subgroup: int | None) -> str:
     return EVERYBODY if subgroup is None else table.subgroups[subgroup]
 
 
+def level(analysis: Analysis) -> str:
+    return f"{100 * analysis.level:g}%"
+
+
 def row_noun(table: Table) -> str:
     """What there are n of."""
     return "rows" if table.roles.counts is None else "people"

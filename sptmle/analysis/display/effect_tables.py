@@ -41,7 +41,8 @@ def arms_section(analysis: Analysis) -> Section:
             names = _subgroup(table, subgroup) | {"arm": description.arm_label(table, arm)}
             rows.append((names, cells))
     method = analysis.procedures[0].settings.true_method
-    remark = f"Adjusted by {method}, as if all were in the arm, with {_level(analysis)} intervals."
+    level = description.level(analysis)
+    remark = f"Adjusted by {method}, as if all were in the arm, with {level} intervals."
     if table.sample.weights is not None:
         remark += " The counts are not weighted."
     horizon = description.by_horizon(table)
@@ -71,13 +72,14 @@ def effect_section(analysis: Analysis, unadjusted: Comparison) -> Section:
     table, answers, estimand = analysis.table, analysis.answers(question), question.estimand
     decimals = decimals_for([x.estimate for each in answers for x in each.findings])
     plain, rows = [finding.estimate for finding in unadjusted.findings], []
+    interval_name = f"{description.level(analysis)} interval"
     for comparison in answers:
         for finding, crude in zip(comparison.findings, plain, strict=True):
             fit = finding.estimate
             cells = {
                 "estimate": fixed(fit.estimate, decimals),
                 "se (log)" if estimand.is_ratio else "se": fixed(fit.se, decimals),
-                f"{_level(analysis)} interval": interval(fit.ci_low, fit.ci_high, decimals),
+                interval_name: interval(fit.ci_low, fit.ci_high, decimals),
                 "simultaneous": interval(*finding.simultaneous, decimals),
                 "p-value": p_value(fit.p_value),
             }
@@ -88,7 +90,7 @@ def effect_section(analysis: Analysis, unadjusted: Comparison) -> Section:
     if not plain[1:] and not isnan((crude := plain[0]).estimate):
         limits = interval(crude.ci_low, crude.ci_high, decimals)
         # With no events, Welch's interval is one point, which would read as certainty.
-        within = f", with a {_level(analysis)} interval of {limits}" if crude.se > 0 else ""
+        within = f", with a {interval_name} of {limits}" if crude.se > 0 else ""
         remarks.append(f"Unadjusted: {fixed(crude.estimate, decimals)}{within}.")
     method = "" if "method" in rows[0][0] else f", by {answers[0].settings.true_method}"
     return Section.of(effect_title(table, question) + method, rows, remarks)
@@ -131,7 +133,3 @@ def _failures(answers: list[Comparison]) -> list[str]:
 
 def _subgroup(table: Table, subgroup: int | None) -> dict[str, str]:
     return {"subgroup": description.subgroup_label(table, subgroup)} if table.subgroups else {}
-
-
-def _level(analysis: Analysis) -> str:
-    return f"{100 * analysis.level:g}%"

@@ -110,7 +110,7 @@ def _estimator(analysis: Analysis, place: int) -> Iterator[str]:
     if all(isnan(finding.estimate.se) for finding in first.findings):
         return
     yield f"The standard errors came from {VARIANCES[settings.variance].description}."
-    level = f"{100 * analysis.level:g}% intervals"
+    level = f"{description.level(analysis)} intervals"
     if procedure.has_score_intervals:
         yield f"The {level} for risks and their contrasts were score intervals{cite('score')}."
     elif any(question.estimand.is_ratio for question in analysis.questions):

@@ -87,10 +87,6 @@ def cite(topic: str) -> str:
     return f" ({'building on ' * (topic in _VARIANTS)}{_WORKS[topic][0]})"
 
 
-# These are not in the work that is cited for them.
-_VARIANTS = ("tilted_tmle", "weighted_tmle", "relaxed_hal", "undersmoothed_hal")
-
-
 def cited_in(text: str) -> list[str]:
     works = {f"{short}. {rest}" for short, rest in _WORKS.values() if f"{short})" in text}
     return sorted(works, key=str.casefold)

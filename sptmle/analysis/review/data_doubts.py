@@ -10,7 +10,7 @@ from sptmle.estimators.data.design import Design
 from sptmle.estimators.estimands import Estimand
 from sptmle.estimators.fitting.propensity import Propensity
 from sptmle.tables import Table
-from sptmle.tables.wording import counted, option, quoted, setting
+from sptmle.tables.wording import counted, option, setting
 
 # The smallest sample on which the intervals' coverage has been measured.
 _FEW_ROWS = 50
@@ -56,12 +56,7 @@ def _joined(facts: list[str]) -> str:
 
 
 def _name(table: Table, overlap: Overlap, arm: int) -> str:
-    return f"{table.arm_name(arm)} arm{_where(table, overlap)}"
-
-
-def _where(table: Table, overlap: Overlap) -> str:
-    subgroup = overlap.subgroup
-    return "" if subgroup is None else f" in the subgroup {quoted(table.subgroups[subgroup])}"
+    return f"{table.arm_name(arm)} arm{table.subgroup_phrase(overlap.subgroup)}"
 
 
 def _few_people(overlap: Overlap, arm: int) -> str | None:
@@ -103,9 +98,10 @@ def _poor_overlap(table: Table, groups: list[tuple[Overlap, int]]) -> Iterator[s
         if population[unlikely].sum() > _POOR_OVERLAP * population.sum():
             among = overlap.estimand.among
             rows = f"{table.arm_name(among[0])} rows" if among else "rows"
+            rows += table.subgroup_phrase(overlap.subgroup)
             facts.append(
                 f"{np.count_nonzero(population[unlikely]):,} of {np.count_nonzero(population):,} "
-                f"{rows}{_where(table, overlap)} have a probability below {limit:.2g} of being "
+                f"{rows} have a probability below {limit:.2g} of being "
                 f"{table.arm_name(arm)}{' with an outcome' * (propensity.observation is not None)}"
             )
     if facts:

@@ -30,9 +30,7 @@ def doubts(table: Table, comparison: Comparison, effects: Effects) -> Iterator[s
 
 def _where(table: Table, finding: Finding) -> str:
     arm = f" for the arm {quoted(table.arms[finding.arm])}" if len(table.arms) > 2 else ""
-    if finding.subgroup is None:
-        return arm
-    return f"{arm} in the subgroup {quoted(table.subgroups[finding.subgroup])}"
+    return arm + table.subgroup_phrase(finding.subgroup)
 
 
 def _of_targeting(subject: str, finding: Finding, effect: Effect) -> Iterator[str]:

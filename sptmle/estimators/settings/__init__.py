@@ -27,8 +27,6 @@ from sptmle.estimators.variances.over_splits import OverSplits
 __all__ = ["BASES", "LEARNERS", "METHODS", "SHARED", "VARIANCES", "Settings", "settings_of"]
 
 ESTIMANDS = tuple(DEFINITIONS)
-# The treatment arms whose means each estimand is built from.
-ARMS = {name: estimand.arms for name, estimand in DEFINITIONS.items()}
 RATIOS = tuple(name for name, estimand in DEFINITIONS.items() if estimand.is_ratio)
 _OF_ONE_TIME = ("plugin", "small_sample", "leave_one_out")
 

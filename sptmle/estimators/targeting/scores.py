@@ -78,9 +78,8 @@ class Scores:
         self, offset: np.ndarray, tolerance: float, step_size: float, max_steps: int
     ) -> tuple[np.ndarray, int, bool]:
         """Small steps from the logits `offset`: their sum, their number, and whether they ended."""
-        from sptmle.estimators.targeting.small_steps import (
-            small_steps,  # Planning must not compile.
-        )
+        # Planning must not compile.
+        from sptmle.estimators.targeting.small_steps import small_steps
 
         has_indicators = self.basis is not None and self.basis.by_arm.dtype == bool
         split = len(self.arms if has_indicators else self.columns)
